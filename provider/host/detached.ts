@@ -5,7 +5,7 @@ import { packagePath } from "../common/package";
 import { poll } from "../common/poll";
 import { formatDuration } from "../common/units";
 import { type Host, runOrThrow, type Variables } from "./host";
-import { commandLine, exportLines, quote } from "./shell";
+import { bashScript, commandLine, exportLines, quote } from "./shell";
 
 export interface Launch {
     command: readonly string[];
@@ -87,7 +87,7 @@ export class DetachedProcess {
         await this.host.writeFile(join(this.folder, "command.sh"), script.join("\n"));
         await this.host.writeFile(join(this.folder, "supervise.sh"), supervisor);
         const settings = [Math.ceil(timeoutMs / 1000), tethered ? process.pid : 0].map(String);
-        await runOrThrow(this.host, ["bash", "-c", START, "start", this.folder, ...settings]);
+        await runOrThrow(this.host, bashScript(START, "start", this.folder, ...settings));
     }
 
     async state(): Promise<ProcessState> {

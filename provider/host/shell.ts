@@ -15,3 +15,8 @@ export function exportLines(variables: Variables): string[] {
         .filter(([name]) => /^[A-Za-z_]\w*$/.test(name))
         .map(([name, value]) => (value === undefined ? `unset ${name}` : `export ${name}=${quote(value)}`));
 }
+
+/** Node's pipes are sockets. Bash takes that for a remote login, and outside a terminal would read ~/.bashrc. */
+export function bashScript(script: string, name: string, ...args: string[]): string[] {
+    return ["bash", "--norc", "-c", script, name, ...args];
+}

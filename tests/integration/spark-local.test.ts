@@ -29,6 +29,17 @@ async function withVariables<T>(variables: Record<string, string>, work: () => P
 const gated = (gate: Gate, inputs = {}) =>
     new JobUnderTest({ app: "job.py", args: [gate.folder], ...inputs }, { "job.py": gatedScript() });
 
+test("where no shell has started Pulumi, ~/.bashrc does not reach the job", async () => {
+    const user = scratch("home");
+    writeFiles(user, { ".bashrc": "export FROM_BASHRC=1" });
+    const job = new JobUnderTest(
+        { app: "job.py", resultFile: "result.json" },
+        { "job.py": `import os\nresult = {"found": "FROM_BASHRC" in os.environ}\n${WRITE_RESULT}` },
+    );
+    const { result } = await withVariables({ HOME: user, SHLVL: "0" }, () => job.up());
+    expect(result).toEqual({ found: false });
+});
+
 test("code, files, settings and any arguments reach the driver and the executors", async () => {
     const script = `
 import os, sys

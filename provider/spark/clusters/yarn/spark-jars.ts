@@ -6,6 +6,7 @@ import { sha256, sha256OfFile } from "../../../common/digest";
 import { type Host, runOrThrow, type Variables } from "../../../host";
 import { remembered } from "../../../host/file-digest";
 import { cachePath } from "../../../host/folders";
+import { bashScript } from "../../../host/shell";
 import type { Spark } from "../../../host/spark";
 import type { Location } from "../../../storage";
 import { oneAtATime, placeInStore, type Placement } from "../../submit/staging";
@@ -49,7 +50,7 @@ export async function placeSparkJars(
 ): Promise<Placement> {
     const { host, variables, shared, context } = uploader;
     const inJars = (script: string, ...args: string[]): Promise<string> =>
-        runOrThrow(host, ["bash", "-o", "pipefail", "-c", script, "jars", ...args], {
+        runOrThrow(host, bashScript(`set -o pipefail; ${script}`, "jars", ...args), {
             cwd: join(spark.home, "jars"),
             env: { ...variables, ...spark.variables, SPARK_HOME: spark.home },
             signal: context.signal,
