@@ -1,5 +1,5 @@
 /** Whole Spark jobs on real Kubernetes, with no more permissions than SparkNamespace gives. */
-import { appendFileSync, existsSync, readdirSync, statSync, writeFileSync } from "node:fs";
+import { appendFileSync, existsSync, readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import { hostname, userInfo } from "node:os";
 import { join } from "node:path";
 import { afterAll, beforeAll, describe, expect, test } from "@jest/globals";
@@ -94,7 +94,15 @@ test("the Fashion-MNIST example trains with its archive and its data on S3, in a
 
     const elsewhere = project.checkOutElsewhere();
     expect((await elsewhere.preview()).changes).toEqual({});
-    appendFileSync(elsewhere.path("fashion-mnist/train.py"), "# edited\n");
+    // A spare has put a link in place of Spark's second copy of the environment, and Spark's stop leaves the first.
+    const stop = `
+    from pyspark import SparkFiles
+    copy = SparkFiles.get("environment")
+    assert os.path.islink(copy) and os.path.exists(copy + "/bin/python")
+    sc.stop()
+    assert os.path.exists(sys.executable)`;
+    const script = readFileSync(elsewhere.path("fashion-mnist/train.py"), "utf8");
+    elsewhere.write({ "fashion-mnist/train.py": script.replace("    sc.stop()", stop) });
     const warm = await elsewhere.up();
     expect(warm.output).toContain("Running warm");
     expect(warm.outputs.accuracy).toBe(outputs.accuracy);

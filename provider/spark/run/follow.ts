@@ -89,7 +89,8 @@ function observePatiently({ driver, context }: Session, run: Run): Promise<Obser
 
 /** Short jobs are noticed at once, and long ones cost the cluster little. */
 async function pause({ job, driver, context }: Session, run: Run): Promise<void> {
-    const floor = job.cluster.via ? 1000 : run.warm ? 100 : 300;
+    const isWatched = driver.waitForChange && run.deployMode === "cluster";
+    const floor = job.cluster.via || isWatched ? 1000 : run.warm ? 100 : 300;
     const interval = Math.min(Math.max(floor, (Date.now() - run.startedAt) / 100), 10_000);
     const over = new AbortController();
     const signal = AbortSignal.any([context.signal, over.signal]);

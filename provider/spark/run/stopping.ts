@@ -11,11 +11,12 @@ const STOP_WITHIN_MS = 10 * 60_000;
 /** Waits until `hasStopped`, which may repeat the request. `what` and `remedy` make the error if it never has. */
 export async function untilStopped(
     hasStopped: () => Promise<boolean>,
-    { what, remedy }: { what: string; remedy: string },
+    { what, remedy, firstPauseMs }: { what: string; remedy: string; firstPauseMs?: number },
     { signal }: Pick<Progress, "signal">,
 ): Promise<void> {
     await poll(hasStopped, {
         withinMs: STOP_WITHIN_MS,
+        firstPauseMs,
         signal,
         overdue() {
             throw new UserError(

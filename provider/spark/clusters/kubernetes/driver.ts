@@ -47,7 +47,8 @@ export async function openKubernetes(
             return items.length === 0;
         }
         const remedy = `Look for a lost node or a finalizer: kubectl get pods -n ${api.namespace} -l ${labelSelector}`;
-        await untilStopped(removeRemaining, { what: "A pod of the job", remedy }, context);
+        // A pod that has ended goes almost at once.
+        await untilStopped(removeRemaining, { what: "A pod of the job", remedy, firstPauseMs: 40 }, context);
     }
 
     /** With the verdict on record, the credentials go, and whatever still runs. An ended pod stays for its log. */

@@ -11,6 +11,7 @@ import os
 import py_compile
 import re
 import runpy
+import shutil
 import signal
 import subprocess
 import sys
@@ -23,6 +24,7 @@ from typing import Any, Callable, Dict, List, Optional
 
 VARIABLE = "SPARKYARD_SPARE"
 ORDER_VERSION = 1
+ENVIRONMENT = "environment"
 LOCAL_PAUSE_SECONDS = 0.05
 REMOTE_PAUSE_SECONDS = 0.2
 # Whoever watches the run stops it first, and can say why.
@@ -90,6 +92,17 @@ def keep_bytecode(scratch: str) -> None:
             py_compile.compile(source)
 
 
+def drop_second_environment() -> None:
+    """A driver pod unpacks the environment twice. Deleting one copy takes Spark seconds, after the script."""
+    from pyspark import SparkFiles
+
+    copy = SparkFiles.get(ENVIRONMENT)
+    if os.path.isdir(copy) and os.path.realpath(sys.prefix) == os.path.realpath(ENVIRONMENT):
+        os.rename(copy, f"{copy}.unused")
+        os.symlink(os.path.abspath(ENVIRONMENT), copy)
+        shutil.rmtree(f"{copy}.unused", ignore_errors=True)
+
+
 def warm_up(scratch: str) -> Dict[str, str]:
     """Returns the properties that a script gets unless it sets others."""
     import pyspark.sql  # noqa: F401
@@ -99,8 +112,11 @@ def warm_up(scratch: str) -> Dict[str, str]:
     tasks = context.defaultParallelism
     context.parallelize(range(tasks), tasks).map(lambda _: (0, 0)).reduceByKey(max).collect()
     keep_bytecode(scratch)
+    properties = properties_of(context._jvm.SparkConf())
+    if properties.get("spark.kubernetes.submitInDriver") == "true":
+        drop_second_environment()
     print("sparkyard: the spare is ready.", file=sys.stderr, flush=True)
-    return properties_of(context._jvm.SparkConf())
+    return properties
 
 
 def await_order(mailbox: Mailbox, settings: Dict[str, Any], scratch: str) -> Optional[Dict[str, Any]]:
