@@ -54,7 +54,9 @@ function byHand(
 
 async function yarn(rounds: number) {
     const [home, prefix] = [await sparkHome(), await dataScienceEnvironment()];
-    const hadoop = await startHadoop({ defaultJvm: true });
+    // An application takes 4.5 GiB, and each is timed while two spares wait.
+    const settings = { "yarn.nodemanager.resource.memory-mb": 16_384 };
+    const hadoop = await startHadoop({ defaultJvm: true, settings });
     const env = { ...hadoop.env, SPARK_HOME: home, SPARKYARD_CACHE_DIR: scratch("cache") };
     const job = { cluster: { kind: "yarn", deployMode: "cluster" }, executors: { count: 2 } };
     const cold = await editedProject(prefix, job, env);

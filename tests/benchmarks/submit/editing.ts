@@ -21,6 +21,8 @@ def total(count):
     return int(numpy.arange(count).sum())
 sc = SparkContext()
 marks.append(time.time())
+# Where the cluster lacks room, Spark waits 30 seconds and goes on with fewer.
+assert sc.master.startswith("local") or sc._jsc.sc().getExecutorIds().size() == 2
 assert sc.parallelize([4, 4], 2).map(total).sum() == 12  # edit ${++edits}
 print("marks:", *marks, time.time())
 `;
