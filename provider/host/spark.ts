@@ -72,15 +72,17 @@ mkdir -p "$(dirname "$1")" && draft=$(mktemp -d "$1.XXXXXX") || exit
 trap 'rm -rf "$draft"' EXIT
 python3 -m pip install --no-deps --no-compile --target "$draft" "pyspark==$2" && { mv -T "$draft" "$1" || [ -d "$1" ]; }`;
 
+const pysparkFolder = (host: Host, version: string): Promise<string> =>
+    cachePathOn(host, "tools", `pyspark-${version}`);
+
 /** Whether a job that needs this pyspark finds it in the host's cache. */
 export async function hasPyspark(host: Host, version: string): Promise<boolean> {
-    const folder = await cachePathOn(host, "tools", `pyspark-${version}`);
-    return (await host.run(["test", "-d", folder])).exitCode === 0;
+    return (await host.run(["test", "-d", await pysparkFolder(host, version)])).exitCode === 0;
 }
 
 async function installPyspark(host: Host, version: string, context: Context): Promise<string> {
     if (!host.via) return join(await pythonTool("pyspark", version, context), "pyspark");
-    const folder = await cachePathOn(host, "tools", `pyspark-${version}`);
+    const folder = await pysparkFolder(host, version);
     context.status(`looking for pyspark ${version} on ${host.via}, and installing it if need be`);
     await runOrThrow(host, ["sh", "-c", INSTALL_OVER_SSH, "install", folder, version], {
         signal: context.signal,

@@ -11,7 +11,7 @@ import { hashOf } from "../../provider/storage/payload";
 import { Dataset, oddFiles, uniqueName } from "../support/datasets";
 import { type Fault, operationOf, type Proxy, startProxy } from "../support/faulty-proxy";
 import { makeCertificates } from "../testbed/certificates";
-import { type Hadoop, hdfsDfs, sharedHadoop } from "../testbed/hadoop";
+import { administer, type Hadoop, hdfsDfs, sharedHadoop, SUPERUSER } from "../testbed/hadoop";
 import { siteWith } from "../testbed/hadoop-site";
 import type { Files } from "../testbed/project";
 import { freePorts, scratch } from "../testbed/run";
@@ -31,16 +31,6 @@ function dataset(files: Files) {
 
 function remoteException(exception: string, message: string) {
     return JSON.stringify({ RemoteException: { exception, message } });
-}
-
-async function administer(path: string, query: string) {
-    const url = `${cluster.webHdfsUrl}/webhdfs/v1${path}?${query}&user.name=${await superuser()}`;
-    expect((await fetch(url, { method: "PUT" })).status).toBe(200);
-}
-
-async function superuser(): Promise<string> {
-    const status: any = await (await fetch(`${cluster.webHdfsUrl}/webhdfs/v1/?op=GETFILESTATUS`)).json();
-    return status.FileStatus.owner;
 }
 
 test("Hadoop's own client reads back what either route wrote", async () => {
@@ -210,7 +200,7 @@ test("a permission error is final and leaves nothing; `user` decides who writes"
 test("a quota error is final, also in mid-file, and does not stop destroy", async () => {
     const data = dataset({ big: randomBytes(40 * MIB) });
     await (await data.open()).store.makeFolder(data.path);
-    await administer(data.path, `op=SETQUOTA&storagespacequota=${140 * MIB}`);
+    await administer(cluster, data.path, `op=SETQUOTA&storagespacequota=${140 * MIB}`);
     data.write({ second: randomBytes(110 * MIB) });
     await expect(data.up({ blockSize: "8m" })).rejects.toThrow(
         /^destination: HDFS refused: The DiskSpace quota .* larger quota/,
@@ -239,7 +229,7 @@ test("a gateway like Knox: a private CA, a password, and no overwriting rename",
     const { caFile, key, certificate } = await makeCertificates(scratch("tls"));
     const tls = { key: readFileSync(key), cert: readFileSync(certificate) };
     proxy = await startProxy(cluster.webHdfsUrl, { prefix: "/gateway/default", tls });
-    const user = await superuser();
+    const user = SUPERUSER;
     proxy.rule = ({ url, headers, size }) => {
         if (headers.authorization !== `Basic ${btoa(`${user}:sesame`)}`) return { answer: 401 };
         if (size > 0 && headers["content-type"] !== "application/octet-stream") return { answer: 400 };

@@ -6,15 +6,14 @@ import { sharedHadoop } from "../testbed/hadoop";
 import { program, Project } from "../testbed/project";
 import { repository } from "../testbed/run";
 import { quickSpark } from "../testbed/spark";
+import { findApplications } from "../testbed/yarn";
 
 const AWKWARD = ["two words", "", "$(date)"];
 export const UNUSED = "**/site-packages/{torch*,nvidia*,triton*,sympy,networkx,pip,bigdl/share/tflibs}";
 
 export async function applicationsOf(project: Project, job: string) {
-    const { resourceManagerUrl } = await sharedHadoop();
     const tag = `sparkyard-${project.resource(job).outputs.runId}`;
-    const response = await fetch(`${resourceManagerUrl}/ws/v1/cluster/apps?applicationTags=${tag}`);
-    return ((await response.json()) as any).apps.app;
+    return findApplications(await sharedHadoop(), `applicationTags=${tag}`);
 }
 
 /** The tests of a file share its project. */

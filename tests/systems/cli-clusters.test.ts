@@ -10,7 +10,7 @@ import { uniqueName } from "../support/datasets";
 import { Gate } from "../support/jobs";
 import { Namespace, sharing, TESTBED_CONF } from "../support/kubernetes";
 import { condaTool, tinyEnvironment } from "../testbed/conda";
-import { type Hadoop, sharedHadoop, SUPERUSER } from "../testbed/hadoop";
+import { administer, type Hadoop, sharedHadoop } from "../testbed/hadoop";
 import { QUICK_JVM } from "../testbed/hadoop-install";
 import { Kubernetes, NODE_ADDRESS } from "../testbed/kubernetes";
 import { program, Project, writeFiles } from "../testbed/project";
@@ -140,6 +140,8 @@ sc.stop()`;
         });
     });
 
+    const backdate = (path: string) => administer(hadoop, path, "op=SETTIMES&modificationtime=1000");
+
     test("gc frees old staged files, but none that a job of any stack has on record", async () => {
         const { store, path } = await open(`/tmp/${user}`);
         const inUse = (await store.list(`${path}/files`)).map(({ name }) => name);
@@ -151,14 +153,7 @@ sc.stop()`;
             JSON.stringify({ version: 1, uses: [`hdfs://${path}/files/${ofOtherStack}/file`] }),
         );
         for await (const { name } of store.walk(path)) {
-            const query = `op=SETTIMES&modificationtime=1000&user.name=${(await store.home()).split("/").at(-1)}`;
-            expect(
-                (
-                    await fetch(`${hadoop.webHdfsUrl}/webhdfs/v1${path}/${encodeURI(name)}?${query}`, {
-                        method: "PUT",
-                    })
-                ).ok,
-            ).toBe(true);
+            await backdate(`${path}/${name}`);
         }
         await store.write(`${path}/files/${recent}/file`, "x");
 
@@ -172,12 +167,8 @@ sc.stop()`;
 
     test("on a stack with no jobs, gc looks in the usual staging folder", async () => {
         const folder = `/user/${user}/.sparkyard/files/${"d".repeat(64)}`;
-        const change = async (path: string, query: string) => {
-            const url = `${hadoop.webHdfsUrl}/webhdfs/v1${path}?${query}&user.name=${SUPERUSER}`;
-            expect((await fetch(url, { method: "PUT" })).ok).toBe(true);
-        };
-        await change(folder, "op=MKDIRS");
-        await change(folder, "op=SETTIMES&modificationtime=1000");
+        await administer(hadoop, folder, "op=MKDIRS");
+        await backdate(folder);
         const emptied = await Project.create({}, { ...hadoop.env, HADOOP_USER_NAME: user });
         expect((await sparkyardJson(emptied, "gc", "--dry-run")).entries).toMatchObject([
             { place: hadoop.defaultFs + folder },

@@ -188,4 +188,11 @@ export function hdfs({ home, env }: HadoopSetup, ...args: string[]): Promise<str
     return runOrThrow(localHost, [join(home, "bin/hdfs"), ...args], { env: { ...env, LC_ALL: "C.UTF-8" } });
 }
 
+/** A PUT to WebHDFS as the superuser, which starts no JVM. */
+export async function administer({ webHdfsUrl }: Hadoop, path: string, query: string) {
+    const url = `${webHdfsUrl}/webhdfs/v1${encodeURI(path)}?${query}&user.name=${SUPERUSER}`;
+    const response = await fetch(url, { method: "PUT" });
+    if (!response.ok) throw new Error(`${url}: ${await response.text()}`);
+}
+
 export const hdfsDfs = (cluster: HadoopSetup, ...args: string[]) => hdfs(cluster, "dfs", ...args);

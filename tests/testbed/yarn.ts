@@ -7,12 +7,16 @@ export const SMALL = {
     conf: { "spark.ui.enabled": "false" },
 };
 
+export async function findApplications({ resourceManagerUrl }: Hadoop, query: string): Promise<any[]> {
+    const { apps }: any = await (await fetch(`${resourceManagerUrl}/ws/v1/cluster/apps?${query}`)).json();
+    return apps?.app ?? [];
+}
+
 /** The applications of this name, straight from the ResourceManager. */
-export async function applicationsOf({ resourceManagerUrl }: Hadoop, name: string): Promise<any[]> {
-    const { apps }: any = await (
-        await fetch(`${resourceManagerUrl}/ws/v1/cluster/apps?user.name=${SUPERUSER}`)
-    ).json();
-    return (apps?.app ?? []).filter((application: any) => application.name === name);
+export async function applicationsOf(hadoop: Hadoop, name: string): Promise<any[]> {
+    return (await findApplications(hadoop, `user.name=${SUPERUSER}`)).filter(
+        (application: any) => application.name === name,
+    );
 }
 
 /** A job for `gatedScript()` in cluster mode. It starts no Spark, so it takes one container, and is never RUNNING. */
