@@ -156,14 +156,10 @@ export async function startHadoop(options: HadoopOptions = {}): Promise<Hadoop> 
         return haveReported(beans[0], dataNodes) && beans[0].FSState === "Operational";
     });
     if (options.settings?.["dfs.webhdfs.enabled"] !== false) {
-        const change = (path: string, query: string) =>
-            fetch(`${cluster.webHdfsUrl}/webhdfs/v1${path}?${query}&user.name=${SUPERUSER}`, {
-                method: "PUT",
-            });
-        await change("/tmp", "op=MKDIRS&permission=1777");
+        await administer(cluster, "/tmp", "op=MKDIRS&permission=1777");
         for (const user of [userInfo().username, ...COLLEAGUES]) {
-            await change(`/user/${user}`, "op=MKDIRS&permission=755");
-            await change(`/user/${user}`, `op=SETOWNER&owner=${user}`);
+            await administer(cluster, `/user/${user}`, "op=MKDIRS&permission=755");
+            await administer(cluster, `/user/${user}`, `op=SETOWNER&owner=${user}`);
         }
     }
     if (!yarn) return cluster;
