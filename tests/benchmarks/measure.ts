@@ -14,6 +14,7 @@ export function median(values: number[]): number {
 export async function compare<Name extends string>(
     rounds: number,
     contenders: Record<Name, () => Promise<number>>,
+    afterTurn?: (name: string, value: number) => void,
 ): Promise<Record<Name, number>> {
     const series = Object.entries<() => Promise<number>>(contenders).map(([name, measure]) => ({
         name,
@@ -21,7 +22,11 @@ export async function compare<Name extends string>(
         values: [] as number[],
     }));
     for (let round = 0; round < rounds; round++) {
-        for (const { measure, values } of series) values.push(await measure());
+        for (const { name, measure, values } of series) {
+            const value = await measure();
+            values.push(value);
+            afterTurn?.(name, value);
+        }
     }
     return Object.fromEntries(series.map(({ name, values }) => [name, median(values)])) as Record<
         Name,

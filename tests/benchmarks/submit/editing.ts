@@ -93,8 +93,9 @@ export async function editedProject(
 
 /** Each has one untimed turn. The first is the peer. */
 export async function race(title: string, rounds: number, contenders: Record<string, Contender>) {
-    await compare(1, contenders);
-    const seconds = Object.entries(await compare(rounds, contenders));
+    const showTurn = (name: string, seconds: number) => console.error(`${name}: ${seconds.toFixed(2)} s`);
+    await compare(1, contenders, showTurn);
+    const seconds = Object.entries(await compare(rounds, contenders, showTurn));
     printTable(
         [title, "s", "× as fast as the first"],
         seconds.map(([name, each]) => [name, each, seconds[0][1] / each]),
