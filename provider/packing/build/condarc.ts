@@ -25,6 +25,8 @@ const settingsSchema = z.object({
     denylist_channels: list,
     pinned_packages: list,
     disallowed_packages: list,
+    // Only conda uses it, and names a wrong form itself.
+    create_default_packages: list.catch([]),
     envs_dirs: list,
     channel_alias: z.string().optional(),
     custom_channels: z.record(z.string(), z.string()).default({}),
@@ -94,7 +96,8 @@ function settingsFiles(): string[] {
 function layerOfVariables(): Layer {
     const layer: Layer = new Map();
     const defaults = settingsSchema.parse({});
-    for (const written of [...Object.keys(settingsSchema.shape), ...UNHEEDED, ...Object.keys(ALIASES)]) {
+    const names = new Set([...Object.keys(settingsSchema.shape), ...UNHEEDED, ...Object.keys(ALIASES)]);
+    for (const written of names) {
         const [key, text] = [ALIASES[written] ?? written, process.env[`CONDA_${written.toUpperCase()}`]];
         const usual = defaults[key as keyof typeof settingsSchema.shape];
         if (!text || (usual && !Array.isArray(usual))) continue;

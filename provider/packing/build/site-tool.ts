@@ -24,8 +24,18 @@ async function findProgram(builder: Builder): Promise<string> {
     );
 }
 
+const nameOf = (requirement: string): string | undefined =>
+    /^(?:.*::)?([\w.-]+)/.exec(requirement)?.[1]?.toLowerCase();
+
+/** What conda adds to a new environment, where the spec does not name the package itself. */
+function defaultPackages(wanted: readonly string[], settings: CondaSettings): string[] {
+    const names = new Set(wanted.map(nameOf));
+    return settings.create_default_packages.filter((each) => !names.has(nameOf(each)));
+}
+
 /** What to install goes into a private file, because URLs can hold credentials. */
 async function createArguments(
+    builder: Builder,
     { spec, folder, context }: Workshop,
     settings: CondaSettings,
 ): Promise<string[]> {
@@ -40,8 +50,13 @@ async function createArguments(
     }
     const file = join(folder, "environment.yml");
     const channels = [...channelsFor(spec, settings, context.projectDir), "nodefaults"];
-    await writeFile(file, JSON.stringify({ channels, dependencies: spec.conda.map(withCredentials) }));
-    return ["env", "create", "--file", file];
+    // conda 26.7's `env create` takes nodefaults for a public channel. `env update` does not, and creates
+    // the environment too, but without the default packages.
+    const [verb, added] =
+        builder === "conda" ? ["update", defaultPackages(spec.conda, settings)] : ["create", []];
+    const dependencies = [...spec.conda, ...added].map(withCredentials);
+    await writeFile(file, JSON.stringify({ channels, dependencies }));
+    return ["env", verb, "--file", file];
 }
 
 export function siteInstaller(builder: Builder, settings: CondaSettings): CondaInstaller {
@@ -51,7 +66,7 @@ export function siteInstaller(builder: Builder, settings: CondaSettings): CondaI
             const program = await findProgram(builder);
             const command = [
                 program,
-                ...(await createArguments(workshop, settings)),
+                ...(await createArguments(builder, workshop, settings)),
                 "--prefix",
                 prefix,
                 // The others keep quiet about their errors too.
