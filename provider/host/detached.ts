@@ -39,7 +39,7 @@ const STOP_WITHIN_MS = 5 * 60_000;
 const START = `
 set -m
 nohup $(command -v setsid) bash "$1/supervise.sh" "$2" "$3" </dev/null >/dev/null 2>&1 &
-for _ in $(seq 1200); do [ -s "$1/pid" ] && exit 0; sleep 0.05; done
+for _ in $(seq 6000); do [ -s "$1/pid" ] && exit 0; sleep 0.01; done
 echo "$1/supervise.sh did not start" >&2; exit 1`;
 
 /** Ends a script, with "private OWNER", where the folder `$1` lies in one that this user may not enter. */
@@ -74,6 +74,11 @@ export class DetachedProcess {
     /** The file with everything that the command has printed. */
     get outputFile(): string {
         return join(this.folder, "output.log");
+    }
+
+    /** A folder that the command may make, and that goes once it has ended. */
+    get scratchFolder(): string {
+        return join(this.folder, "scratch");
     }
 
     /** However often this is called for one folder, the command runs once. */

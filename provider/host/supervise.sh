@@ -40,3 +40,5 @@ code=$?
 kill "$watcher"
 kill -KILL -- "-$command"
 echo "$code" >exit.tmp && mv exit.tmp exit
+# The command may keep thousands of files here, and nobody should wait for their removal.
+rm -rf scratch

@@ -40,6 +40,8 @@ describe("on local Spark", () => {
         const warm = local({ env: { API_TOKEN: "a secret's value" } });
         const { job } = warm;
         await warm.runColdThenWarm();
+        const { folder } = job.state!.run.location!;
+        await waitFor("the spare's files to go", () => !existsSync(join(folder, "scratch")));
         await warm.failWarm();
         await warm.outliveSpare(killProcessesOf);
 
@@ -138,6 +140,7 @@ describe("on local Spark", () => {
         await waitFor("the spare", async () =>
             (await driver.driverOutput(next.run)).includes("the spare is ready"),
         );
+        expect(existsSync(join(next.run.location!.folder, "scratch"))).toBe(true);
         const crash = new AbortController();
         const update = sparkJob.update(job.state!, await job.check(), {
             ...job.context,

@@ -51,7 +51,7 @@ export async function mailboxOnHost(host: Host, run: Run, context: Context): Pro
     if (!process) return undefined;
     const { folder } = process;
     return {
-        address: { mailbox: folder, scratch: folder },
+        address: { mailbox: folder, scratch: process.scratchFolder },
         mayRestart: true,
         send: (name, text) => process.host.writeFile(posix.join(folder, name), text),
         async stage(file: LocalFile) {

@@ -272,7 +272,10 @@ def main() -> None:
         # The usual way out would wait for Spark's threads.
         os._exit(code)
 
-    scratch = tempfile.mkdtemp(prefix=".sparkyard-", dir=settings.get("scratch") or os.getcwd())
+    parent = settings.get("scratch") or os.getcwd()
+    if not os.path.isdir(parent):
+        os.mkdir(parent, 0o700)
+    scratch = tempfile.mkdtemp(prefix=".sparkyard-", dir=parent)
     code = subprocess.call([sys.executable, __file__, "--wait", scratch])
     accepted = os.path.join(scratch, "accepted")
     if code != 0 or not os.path.exists(accepted):
