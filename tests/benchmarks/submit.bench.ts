@@ -3,7 +3,7 @@ import assert from "node:assert";
 import { existsSync, mkdirSync, readdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { localHost, runOrThrow } from "../../provider/host";
-import { SUBMITTING_JVM } from "../../provider/spark/clusters/yarn/target";
+import { QUICK_SUBMIT, SUBMITTING_JVM } from "../../provider/spark/clusters/yarn/submitting-jvm";
 import { Namespace, sharing, TESTBED_CONF } from "../support/kubernetes";
 import { dataScienceEnvironment } from "../testbed/conda";
 import { hdfsDfs, startHadoop, stopHadoop } from "../testbed/hadoop";
@@ -35,14 +35,14 @@ function byHand(
     options: string[],
     conf: object,
     env: object,
-    folder = scratch("by-hand"),
-    scheme = "",
+    { folder = scratch("by-hand"), scheme = "", wrapper = [] as string[] } = {},
 ): Contender {
     return async () => {
         const home = await sparkHome();
         writeFileSync(join(folder, "job.py"), editedScript());
         const properties = Object.entries(conf).flatMap(([key, value]) => ["--conf", `${key}=${value}`]);
         const command = [
+            ...wrapper,
             join(home, "bin/spark-submit"),
             ...options,
             ...properties,
@@ -81,9 +81,12 @@ async function yarn(rounds: number) {
         "spark.yarn.archive": "hdfs:///tmp/spark-jars.tar",
         "spark.yarn.report.interval": "200ms",
     };
+    // That cache has seen one submit, so the untimed turn keeps the JVM's classes there.
+    const wrapper = ["sh", QUICK_SUBMIT, join(cold.project.env.SPARKYARD_CACHE_DIR!, "tools")];
+    const withFlags = { ...env, SPARK_SUBMIT_OPTS: SUBMITTING_JVM };
     await race("YARN, cluster mode", rounds, {
         "tuned spark-submit": byHand(options, tuned, env),
-        "the same with our JVM flags": byHand(options, tuned, { ...env, SPARK_SUBMIT_OPTS: SUBMITTING_JVM }),
+        "the same with our JVM flags": byHand(options, tuned, withFlags, { wrapper }),
         "spark-submit --archives": byHand(options, manual, env),
         "Node, cold": cold.afterEdit,
         "Python, cold": coldPython.afterEdit,
@@ -142,13 +145,10 @@ async function kubernetes(rounds: number) {
             "cluster",
         ];
         const env = { KUBECONFIG: join(folder, "kubeconfig"), SPARK_SUBMIT_OPTS: SUBMITTING_JVM };
-        const submit = byHand(
-            options,
-            { ...conf, ...Object.fromEntries(ofExecutors) },
-            env,
+        const submit = byHand(options, { ...conf, ...Object.fromEntries(ofExecutors) }, env, {
             folder,
-            "local://",
-        );
+            scheme: "local://",
+        });
         await race("Kubernetes, cluster mode", rounds, {
             async "spark-submit"() {
                 const seconds = await submit();

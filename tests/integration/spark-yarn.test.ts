@@ -1,8 +1,9 @@
 import { randomBytes } from "node:crypto";
-import { readFileSync } from "node:fs";
+import { readdirSync, readFileSync } from "node:fs";
 import { userInfo } from "node:os";
 import { join } from "node:path";
 import { sha256 } from "../../provider/common/digest";
+import { cachePath } from "../../provider/host/folders";
 import { openSession } from "../../provider/spark/clusters";
 import { newRun } from "../../provider/spark/run/record";
 import { openLocation } from "../../provider/storage";
@@ -16,6 +17,7 @@ import {
 } from "../support/jobs";
 import { commandLinesWith, openFilesWith } from "../support/secrets";
 import { type Hadoop, sharedHadoop } from "../testbed/hadoop";
+import { UNCHECKED_JVM } from "../testbed/hadoop-install";
 import { waitFor } from "../testbed/run";
 import { quickSpark, sparkHome } from "../testbed/spark";
 import { applicationsOf, SMALL } from "../testbed/yarn";
@@ -147,11 +149,16 @@ test("a request that no node can meet is refused before anything is made", async
     expect(job.state).toBeUndefined();
 });
 
-test("an unknown queue is named", async () => {
+test("an unknown queue is named, and its submit counts towards keeping Java's classes", async () => {
+    // A submit is left as it is where the user has an archive of classes, as the other tests do.
+    const { JAVA_TOOL_OPTIONS } = process.env;
+    process.env.JAVA_TOOL_OPTIONS = UNCHECKED_JVM;
     const job = new JobUnderTest(
         { ...onYarn("cluster", { queue: "nowhere" }), app: "job.py" },
         { "job.py": "" },
     );
-    expect(await job.failure()).toMatch(/unknown queue: nowhere[^]*Hint: Check the cluster's `queue`/);
+    const failure = await job.failure().finally(() => Object.assign(process.env, { JAVA_TOOL_OPTIONS }));
+    expect(failure).toMatch(/unknown queue: nowhere[^]*Hint: Check the cluster's `queue`/);
+    expect(readdirSync(cachePath("tools"))).toContainEqual(expect.stringMatching(/^submit-classes-/));
     await job.destroy();
 });

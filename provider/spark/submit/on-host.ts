@@ -39,6 +39,8 @@ export interface SubmitRecipe {
     artifacts?: string;
     /** More files for the run's private folder, by name. */
     runFiles?: Record<string, string>;
+    /** Put before the command when it is started. It changes no outcome, so `explain` leaves it out. */
+    wrapper?: readonly string[];
     /** Throws for a plan that the cluster can never meet. */
     refuse?(plan: SubmitPlan): Promise<void>;
     /** Ends a submit with this process, for clusters on which the next runner cannot wait for it. */
@@ -128,7 +130,7 @@ export async function prepareSubmission(
             if (run.deployMode === "cluster" && (await process.state()).phase !== "absent")
                 await process.remove();
             await writeRunFiles();
-            await process.start(launch);
+            await process.start({ ...launch, command: [...(recipe.wrapper ?? []), ...launch.command] });
         },
     };
 }

@@ -121,10 +121,11 @@ export async function openYarn(job: Job<YarnCluster>, context: Context): Promise
         address: addressOf(host, resourceManagerUrls(yarn.site)),
         records: { ...records, notices: commonNotices(yarn, records.notices, context) },
         spares: sparesOnYarn(yarn, context),
-        prepare: async (run, contents) => ({
-            ...(await prepareSubmission(job, run, contents, yarnRecipe(job, run, yarn, context), context)),
-            user: await yarn.userName(),
-        }),
+        async prepare(run, contents) {
+            const recipe = await yarnRecipe(job, run, yarn, context);
+            const submission = await prepareSubmission(job, run, contents, recipe, context);
+            return { ...submission, user: await yarn.userName() };
+        },
         observe: (run) => (run.deployMode === "cluster" ? observeInCluster(run) : observeClient(run)),
 
         async driverOutput(run) {

@@ -5,8 +5,6 @@ import { resolvePath } from "../../../storage/access";
 import type { LocalFile } from "../../job/files";
 import type { Job } from "../../job/schema";
 import { discoveryScript } from "../../job/sizing";
-import type { Host } from "../../../host";
-import type { Spark } from "../../../host/spark";
 import type { Run } from "../../run/record";
 import type { SubmitRecipe } from "../../submit/on-host";
 import { encodedUri, fileUri, placeInStore, type Placement } from "../../submit/staging";
@@ -15,26 +13,23 @@ import { refuseUnfit, requestOf } from "../capacity";
 import { journalFolder, type YarnConnection } from "./connection";
 import { cdhVariables, parcelOf, type YarnCluster } from "./settings";
 import { placeSparkJars } from "./spark-jars";
+import { quickSubmit, submittingJvm } from "./submitting-jvm";
 import { GPU_DISCOVERY, GPU_SCRIPT, yarnTarget } from "./target";
 
-async function choosesCollector(host: Host, spark: Spark): Promise<boolean> {
-    const { JAVA_TOOL_OPTIONS, _JAVA_OPTIONS, JDK_JAVA_OPTIONS } = await host.variables();
-    const conf = spark.variables.SPARK_CONF_DIR ?? `${spark.home}/conf`;
-    const files = await host.run(["cat", `${conf}/spark-env.sh`, `${conf}/java-opts`]);
-    return /\+Use\w+GC\b/.test([JAVA_TOOL_OPTIONS, _JAVA_OPTIONS, JDK_JAVA_OPTIONS, files.stdout].join());
-}
-
 /** How a job is submitted to YARN. What lies at a stable HDFS path, each node keeps across applications. */
-export function yarnRecipe(
+export async function yarnRecipe(
     job: Job<YarnCluster>,
     run: Run,
     yarn: YarnConnection,
     context: Context,
-): SubmitRecipe {
+): Promise<SubmitRecipe> {
     const { cluster, environment } = job;
     const { host, access, variables, libraries } = yarn;
     const gpus = job.executors?.gpus;
     const shared = cluster.sharedDir !== undefined;
+    const { folder } = await locationFor(run, host);
+    const onlySubmits = cluster.deployMode === "cluster" && job.launcher !== "python";
+    const quick = onlySubmits ? await quickSubmit(host, folder) : undefined;
 
     /** An archive that was published on this HDFS is used where it lies. */
     async function published(): Promise<Placement | undefined> {
@@ -66,7 +61,8 @@ export function yarnRecipe(
         env: cdhVariables(cluster),
         journal: cluster.deployMode === "cluster" ? journalFolder(yarn, run).uri : undefined,
         artifacts: `${yarn.staging.uri}/artifacts`,
-        runFiles: gpus ? { [GPU_SCRIPT]: discoveryScript(gpus) } : {},
+        runFiles: { ...quick?.runFiles, ...(gpus ? { [GPU_SCRIPT]: discoveryScript(gpus) } : {}) },
+        wrapper: quick?.wrapper,
         // No `up` waits for a spare's submit, and none repeats it.
         tethered: cluster.deployMode === "cluster" && !run.warm,
 
@@ -78,11 +74,9 @@ export function yarnRecipe(
             const uploader = { host, variables, shared, context };
             return yarnTarget(cluster, {
                 runId: run.id,
-                gpuScript: gpus
-                    ? fileUri(`${(await locationFor(run, host)).folder}/${GPU_SCRIPT}`)
-                    : undefined,
+                gpuScript: gpus ? fileUri(`${folder}/${GPU_SCRIPT}`) : undefined,
                 hadoopConfDir: yarn.hadoopConfDir,
-                hasOwnCollector: await choosesCollector(host, spark),
+                jvmFlags: cluster.deployMode === "cluster" ? await submittingJvm(host, spark) : undefined,
                 keytab: cluster.keytab && (await resolvePath(cluster.keytab, access, context.projectDir)),
                 jarsArchive:
                     hasJars || !canUpload

@@ -7,10 +7,6 @@ export const tagOf = (runId: string): string => `sparkyard-${runId}`;
 export const GPU_SCRIPT = "sparkyard-gpus.sh";
 export const GPU_DISCOVERY = "spark.executor.resource.gpu.discoveryScript";
 
-/** In cluster mode spark-submit lives for seconds, too few to repay the optimising compiler or a parallel collector. */
-const QUICK_COMPILER = "-XX:TieredStopAtLevel=1";
-export const SUBMITTING_JVM = `${QUICK_COMPILER} -XX:+UseSerialGC`;
-
 export interface YarnSubmit {
     runId: string;
     /** These two are absolute paths on the host that submits. */
@@ -20,8 +16,8 @@ export interface YarnSubmit {
     jarsArchive?: string;
     /** The URI of `GPU_SCRIPT`, for a job with GPUs. */
     gpuScript?: string;
-    /** Whether the host's variables choose a garbage collector. A JVM that is given two does not start. */
-    hasOwnCollector?: boolean;
+    /** For a spark-submit that is not the driver. */
+    jvmFlags?: string;
 }
 
 /** YARN gives a container its GPUs, but does not tell Spark their addresses. */
@@ -60,11 +56,7 @@ export function yarnTarget(cluster: YarnCluster, submit: YarnSubmit): Target {
             HADOOP_CONF_DIR: submit.hadoopConfDir,
             YARN_CONF_DIR: submit.hadoopConfDir,
             HADOOP_USER_NAME: user,
-            SPARK_SUBMIT_OPTS: inCluster
-                ? submit.hasOwnCollector
-                    ? QUICK_COMPILER
-                    : SUBMITTING_JVM
-                : undefined,
+            SPARK_SUBMIT_OPTS: submit.jvmFlags,
         }),
         trimsAgain: inCluster,
         driverEnvPrefix: inCluster ? "spark.yarn.appMasterEnv." : undefined,
