@@ -137,7 +137,8 @@ export class Keeper {
             this.prepare(run, stored, mailbox),
         ]);
         if (!["submitting", "waiting", "running"].includes(state)) return "the spare has ended";
-        if (siteOf(again) !== stored.site) return "of a change in the site's Spark or its settings, or in sparkyard itself";
+        if (siteOf(again) !== stored.site)
+            return "of a change in the site's Spark or its settings, or in sparkyard itself";
         let order: string;
         const submission: Submission = {
             ...{
