@@ -3,7 +3,7 @@ import assert from "node:assert";
 import { existsSync, mkdirSync, readdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { localHost, runOrThrow } from "../../provider/host";
-import { QUICK_SUBMIT, SUBMITTING_JVM } from "../../provider/spark/clusters/yarn/submitting-jvm";
+import { quickWrapper, SUBMITTING_JVM } from "../../provider/spark/clusters/yarn/submitting-jvm";
 import { Namespace, sharing, TESTBED_CONF } from "../support/kubernetes";
 import { dataScienceEnvironment } from "../testbed/conda";
 import { hdfsDfs, startHadoop, stopHadoop } from "../testbed/hadoop";
@@ -82,7 +82,7 @@ async function yarn(rounds: number) {
         "spark.yarn.report.interval": "200ms",
     };
     // That cache has seen one submit, so the untimed turn keeps the JVM's classes there.
-    const wrapper = ["sh", QUICK_SUBMIT, join(cold.project.env.SPARKYARD_CACHE_DIR!, "tools")];
+    const wrapper = quickWrapper(join(cold.project.env.SPARKYARD_CACHE_DIR!, "tools"));
     const withFlags = { ...env, SPARK_SUBMIT_OPTS: SUBMITTING_JVM };
     await race("YARN, cluster mode", rounds, {
         "tuned spark-submit": byHand(options, tuned, env),

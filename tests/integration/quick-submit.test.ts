@@ -2,7 +2,7 @@
 import { chmodSync, readdirSync, statSync, truncateSync } from "node:fs";
 import { join } from "node:path";
 import { localHost } from "../../provider/host";
-import { QUICK_SUBMIT, SUBMITTING_JVM } from "../../provider/spark/clusters/yarn/submitting-jvm";
+import { quickWrapper, SUBMITTING_JVM } from "../../provider/spark/clusters/yarn/submitting-jvm";
 import { writeFiles } from "../testbed/project";
 import { scratch } from "../testbed/run";
 import { sparkHome } from "../testbed/spark";
@@ -13,7 +13,7 @@ const archiveIn = (tools: string) => filesIn(tools).find((name) => name.endsWith
 /** Resolves to the exit code, and to whether Spark's own class came from the archive. */
 async function submit(tools: string, { argument = "--version", env = {} } = {}) {
     const SPARK_HOME = await sparkHome();
-    const command = ["sh", QUICK_SUBMIT, tools, join(SPARK_HOME, "bin/spark-submit"), argument];
+    const command = [...quickWrapper(tools), join(SPARK_HOME, "bin/spark-submit"), argument];
     const SPARK_SUBMIT_OPTS = `${SUBMITTING_JVM} -Xlog:class+load`;
     const { exitCode, stdout } = await localHost.run(command, {
         env: { SPARK_HOME, SPARK_SUBMIT_OPTS, JAVA_TOOL_OPTIONS: undefined, ...env },
@@ -63,9 +63,15 @@ test("a site's settings, the user's own archive and an awkward path each leave t
         ["two words", {}],
     ];
     for (const [name, env] of cases) {
-        const command = ["sh", QUICK_SUBMIT, join(cache, name), "sh", "-c", 'echo "$SPARK_SUBMIT_OPTS,$0"'];
+        const command = [...quickWrapper(join(cache, name)), "sh", "-c", 'echo "$SPARK_SUBMIT_OPTS,$0"'];
         const variables = { SPARK_HOME: await sparkHome(), SPARK_SUBMIT_OPTS: "-Da=b", ...env };
         const { stdout } = await localHost.run([...command, "a  b"], { env: variables });
         expect([stdout, filesIn(cache)]).toEqual(["-Da=b,a  b\n", []]);
     }
+});
+
+test("the shell's exported functions reach the submit", async () => {
+    const command = [...quickWrapper(scratch("tools")), "bash", "--norc", "-c", "module load"];
+    const env = { SPARK_HOME: await sparkHome(), "BASH_FUNC_module%%": '() { echo "$1ed"; }' };
+    expect((await localHost.run(command, { env })).stdout).toBe("loaded\n");
 });

@@ -1,4 +1,4 @@
-#!/bin/sh
+#!/usr/bin/env bash
 # Usage: quick-submit.sh TOOLS COMMAND...
 # Runs a spark-submit that only hands an application to YARN. Half of its time goes to loading classes, so they
 # are kept under the folder TOOLS, in the form that a JVM maps into memory.

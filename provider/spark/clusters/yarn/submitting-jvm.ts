@@ -11,7 +11,10 @@ const QUICK_COMPILER = "-XX:TieredStopAtLevel=1";
 export const SUBMITTING_JVM = `${QUICK_COMPILER} -XX:+UseSerialGC`;
 
 const SCRIPT_NAME = "quick-submit.sh";
-export const QUICK_SUBMIT = packagePath(`provider/spark/clusters/yarn/${SCRIPT_NAME}`);
+const SCRIPT = packagePath(`provider/spark/clusters/yarn/${SCRIPT_NAME}`);
+
+/** Not sh, which may drop the exported functions, such as `module`, that a site's spark-env.sh calls. */
+export const quickWrapper = (tools: string, script = SCRIPT): string[] => ["bash", script, tools];
 
 async function choosesCollector(host: Host, spark: Spark): Promise<boolean> {
     const { JAVA_TOOL_OPTIONS, _JAVA_OPTIONS, JDK_JAVA_OPTIONS } = await host.variables();
@@ -31,7 +34,7 @@ export async function quickSubmit(
     folder: string,
 ): Promise<Pick<SubmitRecipe, "runFiles" | "wrapper">> {
     return {
-        runFiles: { [SCRIPT_NAME]: await readFile(QUICK_SUBMIT, "utf8") },
-        wrapper: ["sh", `${folder}/${SCRIPT_NAME}`, await cachePathOn(host, "tools")],
+        runFiles: { [SCRIPT_NAME]: await readFile(SCRIPT, "utf8") },
+        wrapper: quickWrapper(await cachePathOn(host, "tools"), `${folder}/${SCRIPT_NAME}`),
     };
 }
