@@ -2,6 +2,7 @@ import { existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync } from "n
 import { join } from "node:path";
 import { localHost, runOrThrow } from "../../provider/host";
 import { awkwardArguments, Gate, gatedScript, JobUnderTest, WRITE_RESULT } from "../support/jobs";
+import { withVariables } from "../support/packing";
 import { isAlive } from "../testbed/processes";
 import { writeFiles } from "../testbed/project";
 import { scratch, waitFor } from "../testbed/run";
@@ -14,17 +15,6 @@ beforeAll(async () => {
     home = await sparkHome();
     Object.assign(process.env, { SPARK_HOME: home, ...(await quickSpark()) });
 });
-
-async function withVariables<T>(variables: Record<string, string>, work: () => Promise<T>): Promise<T> {
-    const before = { ...process.env };
-    Object.assign(process.env, variables);
-    try {
-        return await work();
-    } finally {
-        for (const name of Object.keys(variables)) delete process.env[name];
-        Object.assign(process.env, before);
-    }
-}
 
 const gated = (gate: Gate, inputs = {}) =>
     new JobUnderTest({ app: "job.py", args: [gate.folder], ...inputs }, { "job.py": gatedScript() });

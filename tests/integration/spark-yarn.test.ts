@@ -15,6 +15,7 @@ import {
     START_SPARK,
     WRITE_RESULT,
 } from "../support/jobs";
+import { withVariables } from "../support/packing";
 import { commandLinesWith, openFilesWith } from "../support/secrets";
 import { type Hadoop, sharedHadoop } from "../testbed/hadoop";
 import { UNCHECKED_JVM } from "../testbed/hadoop-install";
@@ -150,14 +151,12 @@ test("a request that no node can meet is refused before anything is made", async
 });
 
 test("an unknown queue is named, and its submit counts towards keeping Java's classes", async () => {
-    // A submit is left as it is where the user has an archive of classes, as the other tests do.
-    const { JAVA_TOOL_OPTIONS } = process.env;
-    process.env.JAVA_TOOL_OPTIONS = UNCHECKED_JVM;
     const job = new JobUnderTest(
         { ...onYarn("cluster", { queue: "nowhere" }), app: "job.py" },
         { "job.py": "" },
     );
-    const failure = await job.failure().finally(() => Object.assign(process.env, { JAVA_TOOL_OPTIONS }));
+    // A submit is left as it is where the user has an archive of classes, as the other tests do.
+    const failure = await withVariables({ JAVA_TOOL_OPTIONS: UNCHECKED_JVM }, () => job.failure());
     expect(failure).toMatch(/unknown queue: nowhere[^]*Hint: Check the cluster's `queue`/);
     expect(readdirSync(cachePath("tools"))).toContainEqual(expect.stringMatching(/^submit-classes-/));
     await job.destroy();
