@@ -5,7 +5,8 @@ import ts from "typescript";
 import { localHost, runOrThrow } from "../../provider/host";
 import { typeErrors } from "../support/compile";
 import { probe } from "../support/release";
-import { releasedPackage, RELEASES } from "../testbed/releases";
+import { sharedInstall } from "../testbed/python-tools";
+import { releasedPackage, RELEASES, RELEASES_WITH_WHEEL } from "../testbed/releases";
 import { repository } from "../testbed/run";
 
 const manifestOf = (root: string) => JSON.parse(readFileSync(join(root, "package.json"), "utf8"));
@@ -110,5 +111,49 @@ describe.each(RELEASES)("of the release %s", (commit) => {
             ]),
         ];
         expect(await typeErrors(Object.fromEntries(programs))).toEqual([]);
+    });
+});
+
+/** Each public name of the Python packages, each key of their typed dictionaries, and each parameter. */
+const PYTHON_NAMES = `
+import inspect, pulumi_sparkyard, sparkyard_job
+def show(module):
+    public = [name for name, value in vars(module).items() if getattr(value, "__module__", "") == module.__name__]
+    for name in getattr(module, "__all__", [name for name in public if name[0] != "_"]):
+        value = getattr(module, name)
+        parts = [*getattr(value, "__required_keys__", ()), *getattr(value, "__optional_keys__", ())]
+        parts += inspect.signature(value).parameters if inspect.isfunction(value) else []
+        print(*(f"{module.__name__}.{name}{part}" for part in ["", *(f": {part}" for part in parts)]), sep="\\n")
+for module in pulumi_sparkyard, pulumi_sparkyard.clusters, pulumi_sparkyard.types, sparkyard_job:
+    show(module)`;
+
+async function pythonNamesOf(root: string): Promise<string[]> {
+    const python = join(await sharedInstall(), "bin/python");
+    return (
+        await runOrThrow(localHost, [python, "-B", "-c", PYTHON_NAMES], { cwd: join(root, "sdk/python") })
+    ).split("\n");
+}
+
+function pluginNamesOf(root: string): string[] {
+    const schema = JSON.parse(readFileSync(join(root, "provider/pulumi/plugin/schema.json"), "utf8"));
+    return Object.entries<any>({ ...schema.resources, ...schema.functions, ...schema.types }).flatMap(
+        ([token, spec]) =>
+            Object.entries({
+                in: spec.inputProperties ?? spec.inputs?.properties,
+                out: spec.properties ?? spec.outputs?.properties,
+            }).flatMap(([side, properties]) =>
+                Object.keys(properties ?? {}).map((name) => `${token} ${side} ${name}`),
+            ),
+    );
+}
+
+describe.each(RELEASES_WITH_WHEEL)("of the wheel of the release %s", (commit) => {
+    test.each<[string, (root: string) => string[] | Promise<string[]>, string]>([
+        ["Python name", pythonNamesOf, "pulumi_sparkyard.SparkJobArgs: keep_warm"],
+        ["input and output of the plugin", pluginNamesOf, "sparkyard:index:SparkJob out artifacts"],
+    ])("every %s remains", async (_, listOf, sample) => {
+        const [released, today] = await Promise.all([await releasedPackage(commit), repository].map(listOf));
+        expect(released).toContain(sample);
+        expect(released.filter((each) => !today.includes(each))).toEqual([]);
     });
 });

@@ -41,8 +41,8 @@ export function pythonProgram(body: string): Files {
 }
 
 /** The environment is not active. */
-export async function pythonProject(files: Files, env: Env = {}): Promise<Project> {
-    const venv = await sharedInstall();
+export async function pythonProject(files: Files, env: Env = {}, ownVenv?: string): Promise<Project> {
+    const venv = ownVenv ?? (await sharedInstall());
     const standIn = [join(venv, "bin/python"), join(__dirname, "python_host.py")];
     const engine = {
         PATH: withoutNode((await findEngine()).PATH),

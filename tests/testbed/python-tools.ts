@@ -33,6 +33,22 @@ async function installWheel(prefix: string): Promise<string> {
 export const sharedInstall = (): Promise<string> =>
     shared("wheel-venv", (folder) => installWheel(join(folder, "venv")));
 
+/** A virtual environment of a test's own, which borrows pip and what the wheel asks for from the shared one. */
+export async function borrowingEnvironment() {
+    const prefix = join(scratch("venv"), "venv");
+    const python = join(prefix, "bin/python");
+    const packagesOf = async (program: string) =>
+        (
+            await runOrThrow(localHost, [program, "-c", "import site; print(site.getsitepackages()[0])"])
+        ).trim();
+    await runOrThrow(localHost, [(await findPython()).executable, "-m", "venv", "--without-pip", prefix]);
+    const borrowed = await packagesOf(join(await sharedInstall(), "bin/python"));
+    writeFileSync(join(await packagesOf(python), "borrowed.pth"), borrowed);
+    const install = (wheel: string, ...flags: string[]) =>
+        runOrThrow(localHost, [python, "-m", "pip", "install", "--no-index", ...flags, wheel]);
+    return { prefix, install };
+}
+
 /** `path`, with a `node` before it that fails. */
 export function withoutNode(path: string): string {
     const folder = join(scratch("no-node"), "bin");

@@ -6,7 +6,9 @@ import { cached } from "../../provider/host/cache";
 import { installPath, repository, shared } from "./run";
 
 /** The commit of each release. Add to the list; never take from it. */
-export const RELEASES = ["69e9f76"];
+export const RELEASES = ["69e9f76", "b860deb"];
+/** The first had no wheel, no plugin, no history and no spares. */
+export const RELEASES_WITH_WHEEL = RELEASES.slice(1);
 
 export function buildRelease(commit: string): Promise<string> {
     return cached(installPath(`release-${commit}`), async (draft) => {
@@ -17,8 +19,15 @@ export function buildRelease(commit: string): Promise<string> {
         await runOrThrow(localHost, unpack, { cwd: repository });
         await runOrThrow(localHost, ["npm", "ci", "--ignore-scripts", "--prefer-offline"], { cwd: draft });
         await runOrThrow(localHost, ["npm", "run", "build"], { cwd: draft });
+        const pack = ["npm", "run", "--ignore-scripts", "pack:python", "--", join(draft, "wheel")];
+        if (RELEASES_WITH_WHEEL.includes(commit)) await runOrThrow(localHost, pack, { cwd: draft });
         fs.rmSync(join(draft, "node_modules/@pulumi"), { recursive: true });
     });
+}
+
+export async function releasedWheel(commit: string): Promise<string> {
+    const folder = join(await buildRelease(commit), "wheel");
+    return join(folder, fs.readdirSync(folder)[0]);
 }
 
 /** A release's source and `dist/`. As in a user's project, its Pulumi SDK is the one that the program has. */
