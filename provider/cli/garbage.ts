@@ -1,6 +1,7 @@
 /** What can go from a host's cache, and from a staging folder. */
 import { posix } from "node:path";
 import { type Host, runOrThrow } from "../host";
+import { STAGED_NAME } from "../host/cache";
 import { cachePathOn, statePathOn } from "../host/folders";
 import { parseRun } from "../spark/run/record";
 import type { Location } from "../storage";
@@ -17,6 +18,7 @@ const FOLDERS_OF_ENTRIES = [
     "archives",
     "environments",
     "staged",
+    // Only the first releases wrote to this one.
     "zips",
     "tools",
     "downloads",
@@ -112,7 +114,8 @@ export async function garbageInStaging(staging: Location, ageMs: number, uses: s
     const onRecord = await usesOnRecord(staging);
     const garbage: Garbage[] = [];
     for (const { name, modifiedMs } of await store.list(`${path}/files`)) {
-        if (!/^[\da-f]{64}$/.test(name) || isUsed(name, uses) || isUsed(name, onRecord)) continue;
+        const isIn = (text: string): boolean => text.includes(`/${name}/`);
+        if (!STAGED_NAME.test(name) || isIn(uses) || isIn(onRecord)) continue;
         const folder = `${path}/files/${name}`;
         const files = await store.list(folder);
         if (Math.max(modifiedMs, ...files.map((file) => file.modifiedMs)) > Date.now() - ageMs) continue;
@@ -120,7 +123,7 @@ export async function garbageInStaging(staging: Location, ageMs: number, uses: s
             place: `${uri}/files/${name}`,
             bytes: files.reduce((sum, { size }) => sum + size, 0),
             async remove() {
-                if (isUsed(name, await usesOnRecord(staging))) return false;
+                if (isIn(await usesOnRecord(staging))) return false;
                 return store.remove(folder).then(() => true);
             },
         });

@@ -43,6 +43,15 @@ export async function cached(path: string, make: (draft: string) => Promise<void
     return path;
 }
 
+/**
+ * The name of a folder whose content was checked against `digest` when it was put there. The first releases used the
+ * bare digest and checked nothing, so what they left is never used.
+ */
+export const checkedName = (digest: string): string => `${digest}-v2`;
+
+/** The name of a staged folder, of any release. */
+export const STAGED_NAME = /^[\da-f]{64}(-v2)?$/;
+
 /** Keeps a cache entry from being collected by age. */
 export async function markUsed(path: string): Promise<void> {
     const now = new Date();

@@ -1,15 +1,39 @@
 /** Where archives lie in this machine's cache, and who still wants them. */
-import { mkdir, mkdtemp, readdir, realpath, rm, writeFile } from "node:fs/promises";
+import { mkdir, mkdtemp, readdir, readFile, realpath, rename, rm, stat, writeFile } from "node:fs/promises";
 import { hostname } from "node:os";
 import { join } from "node:path";
 import { codeOf, messageOf, unlessMissing, UserError } from "../common/errors";
+import { checkedName } from "../host/cache";
+import { remembered } from "../host/file-digest";
 import { cachePath } from "../host/folders";
 
 export const archivePath = (digest: string): string => cachePath("archives", `${digest}.tar.gz`);
-export const unpackedPath = (digest: string): string => cachePath("environments", digest.slice(0, 32));
+export const unpackedPath = (digest: string): string =>
+    cachePath("environments", checkedName(digest.slice(0, 32)));
+/** Holds the digest of the archive that stands in for one that was rebuilt to other bytes. */
+export const rebuiltPath = (digest: string): string => cachePath("archives", `${digest}.rebuilt`);
 const ownersPath = (digest: string): string => cachePath("archives", `${digest}.owners`);
 
 const remove = (path: string): Promise<void> => rm(path, { recursive: true, force: true });
+
+/** The digest that the file at `path` was found to have. Its times are no part of the key, since each use sets them. */
+export async function checkedDigest(
+    path: string,
+    digest: string,
+    check: () => Promise<string>,
+): Promise<string> {
+    const { ino, size } = await stat(path);
+    return remembered(["archive", digest, ino, size], check);
+}
+
+/** Moves into the cache an archive whose bytes have just given `digest`. */
+export async function keepArchive(draft: string, digest: string): Promise<void> {
+    await checkedDigest(draft, digest, async () => digest);
+    await rename(draft, archivePath(digest));
+}
+
+export const rebuiltAs = (digest: string): Promise<string | undefined> =>
+    unlessMissing(readFile(rebuiltPath(digest), "utf8"));
 
 function isRunning(pid: number): boolean {
     try {
@@ -52,5 +76,9 @@ export async function claimCached(digest: string, owner: string): Promise<void> 
 export async function releaseCached(digest: string, owner: string): Promise<void> {
     await remove(join(ownersPath(digest), owner));
     if ((await unlessMissing(readdir(ownersPath(digest))))?.length) return;
-    await Promise.all([archivePath(digest), unpackedPath(digest), ownersPath(digest)].map(remove));
+    const rebuilt = await rebuiltAs(digest);
+    const ofFirstReleases = cachePath("environments", digest.slice(0, 32));
+    const paths = [archivePath, unpackedPath, rebuiltPath, ownersPath].map((pathOf) => pathOf(digest));
+    await Promise.all([...paths, ofFirstReleases].map(remove));
+    if (rebuilt) await releaseCached(rebuilt, owner);
 }

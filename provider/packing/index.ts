@@ -1,35 +1,70 @@
 /** What a job needs of an environment. Whatever does real work is loaded only when the cache lacks something. */
 import { existsSync } from "node:fs";
-import { mkdir } from "node:fs/promises";
+import { mkdir, rm } from "node:fs/promises";
 import { join } from "node:path";
 import type { Context } from "../common/context";
-import { InputError } from "../common/errors";
+import { InputError, unlessMissing, UserError } from "../common/errors";
 import { localHost, runOrThrow } from "../host";
 import { cached, markUsed, withLock } from "../host/cache";
-import { archivePath, unpackedPath } from "./cache";
+import { archivePath, checkedDigest, rebuiltAs, unpackedPath } from "./cache";
 import { thisPlatform } from "./platform";
 import type { EnvironmentReference } from "./reference";
 
 export { platformOf, thisPlatform } from "./platform";
 export { type EnvironmentReference, environmentReferenceSchema } from "./reference";
 
-/** The archive as a local .tar.gz. If the cache lacks it, it is fetched or made again. */
-export async function archiveFile(reference: EnvironmentReference, context: Context): Promise<string> {
-    const path = archivePath(reference.digest);
-    if (!existsSync(path)) {
-        const { recover } = await import("./recover");
-        await withLock(path, async () => existsSync(path) || recover(reference, context));
+/** Whether the cache has a true copy. One that an earlier release left is read through, once. */
+async function isCached(
+    digest: string,
+    { origin }: EnvironmentReference,
+    context: Context,
+): Promise<boolean> {
+    const path = archivePath(digest);
+    async function check(): Promise<string> {
+        const { digestOfArchive } = await import("./inspect");
+        return digestOfArchive(path, origin, "the environment in the cache", context).catch(
+            (error: unknown) => {
+                if (!(error instanceof InputError)) throw error;
+                return "damaged";
+            },
+        );
     }
-    await markUsed(path);
-    return path;
+    const found = await unlessMissing(checkedDigest(path, digest, check));
+    if (found === digest) await markUsed(path);
+    else if (found) await rm(path, { force: true });
+    return found === digest;
+}
+
+/**
+ * Sees to it that the cache has the archive, by fetching it or making it again. Gives its digest, which differs from
+ * the reference's where a lock was rebuilt to other bytes.
+ */
+export async function obtainArchive(reference: EnvironmentReference, context: Context): Promise<string> {
+    const { digest } = reference;
+    if (await isCached(digest, reference, context)) return digest;
+    return withLock(archivePath(digest), async () => {
+        for (const each of [digest, await rebuiltAs(digest)])
+            if (each && (await isCached(each, reference, context))) return each;
+        return (await import("./recover")).recover(reference, context);
+    });
+}
+
+/** The archive as a local .tar.gz that has the reference's digest. */
+export async function archiveFile(reference: EnvironmentReference, context: Context): Promise<string> {
+    if ((await obtainArchive(reference, context)) === reference.digest) return archivePath(reference.digest);
+    throw new UserError(
+        "The archive is lost, and this machine builds one with another digest.",
+        "Run `up` where the archive was built, or make a new one with --replace on the CondaArchive.",
+    );
 }
 
 /** The archive unpacked in this machine's cache: a folder whose bin/python runs. */
 export async function unpackedPrefix(reference: EnvironmentReference, context: Context): Promise<string> {
     assertRunsOn(reference, thisPlatform(), "the driver on this machine");
-    const prefix = unpackedPath(reference.digest);
+    const isUnpacked = existsSync(unpackedPath(reference.digest));
+    const digest = isUnpacked ? reference.digest : await obtainArchive(reference, context);
+    const [archive, prefix] = [archivePath(digest), unpackedPath(digest)];
     return cached(prefix, async (draft) => {
-        const archive = await archiveFile(reference, context);
         const options = { signal: context.signal };
         context.status("unpacking the environment (once)");
         await mkdir(draft);

@@ -8,8 +8,9 @@ import type { Progress } from "../common/context";
 import { codeOf, InputError, messageOf } from "../common/errors";
 import { MIB } from "../common/units";
 import { readAt } from "./environment/elf";
+import { Recount } from "./packer/recount";
 import { platformOfBinary } from "./platform";
-import type { Packed } from "./reference";
+import type { Origin, Packed } from "./reference";
 
 const REPACK = "Pack it again as a .tar.gz, the one format that Spark and YARN unpack with links and modes.";
 
@@ -41,17 +42,16 @@ class Survey {
         } else if (!this.libraryPlatform && path.endsWith(".so")) {
             onHead(entry, (head) => (this.libraryPlatform ??= platformOfBinary(head)));
         }
-        entry.resume();
     }
 }
 
 /** Passes on the uncompressed bytes, and throws if the file is no gzip, is cut short or fails its checksum. */
-export async function readThrough(
+async function readThrough(
     file: string,
     input: string,
     label: string,
     progress: Progress,
-    take: (chunk: Buffer) => void = () => {},
+    take: (chunk: Buffer) => void,
 ): Promise<void> {
     if (readAt(file, 0, 2).toString("hex") !== "1f8b")
         throw new InputError(input, `${label} is not a .tar.gz.`, REPACK);
@@ -72,17 +72,47 @@ export async function readThrough(
     }
 }
 
-/** The digest is that of the tar inside, so compressing it again changes nothing. */
-export async function inspectArchive(file: string, label: string, progress: Progress): Promise<Packed> {
-    const [survey, hash] = [new Survey(), createHash("sha256")];
-    const parser = new Parser({ onReadEntry: (entry) => survey.see(entry) });
-    // What is no tar has no bin/python, and is refused for that.
+/** Shows each entry to `see`, and gives the SHA-256 of the tar. */
+async function readEntries(
+    file: string,
+    input: string,
+    label: string,
+    progress: Progress,
+    see: (entry: ReadEntry) => void,
+): Promise<string> {
+    const hash = createHash("sha256");
+    const parser = new Parser({
+        onReadEntry: (entry) => {
+            see(entry);
+            entry.resume();
+        },
+    });
+    // What is no tar has neither bin/python nor the right digest, and is refused for that.
     parser.on("error", () => {});
-    await readThrough(file, "archive", label, progress, (chunk) => {
+    await readThrough(file, input, label, progress, (chunk) => {
         hash.update(chunk);
         parser.write(chunk);
     });
     parser.end();
+    return hash.digest("hex");
+}
+
+/** The digest that an archive of this origin has, by its content. */
+export async function digestOfArchive(
+    file: string,
+    { kind }: Origin,
+    label: string,
+    progress: Progress,
+): Promise<string> {
+    const recount = new Recount();
+    const ofTar = await readEntries(file, "store", label, progress, (entry) => recount.see(entry));
+    return kind === "archive" ? ofTar : recount.digest();
+}
+
+/** The digest is that of the tar inside, so compressing it again changes nothing. */
+export async function inspectArchive(file: string, label: string, progress: Progress): Promise<Packed> {
+    const survey = new Survey();
+    const digest = await readEntries(file, "archive", label, progress, (entry) => survey.see(entry));
 
     const { pythonVersion, pyspark, hasPython, nestedPython, outsidePython } = survey;
     if (!hasPython || !pythonVersion) {
@@ -93,5 +123,5 @@ export async function inspectArchive(file: string, label: string, progress: Prog
     }
     if (outsidePython) progress.warn(`${label} has no Python of its own: every node needs ${outsidePython}.`);
     const platform = survey.interpreterPlatform ?? survey.libraryPlatform ?? "noarch";
-    return { digest: hash.digest("hex"), platform, pythonVersion, pyspark };
+    return { digest, platform, pythonVersion, pyspark };
 }

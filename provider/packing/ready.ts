@@ -1,6 +1,6 @@
 /** An archive that was packed elsewhere. */
 import { statSync } from "node:fs";
-import { readFile, rename, writeFile } from "node:fs/promises";
+import { readFile, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import type { Context } from "../common/context";
 import { digestOf, sha256OfFile } from "../common/digest";
@@ -9,7 +9,7 @@ import { missingPath } from "../common/text";
 import { cached } from "../host/cache";
 import { cachePath } from "../host/folders";
 import { type Access, type Location, openLocation } from "../storage";
-import { archivePath, withWorkFolder } from "./cache";
+import { keepArchive, withWorkFolder } from "./cache";
 import type { Packed } from "./reference";
 import { download } from "./store";
 
@@ -54,7 +54,7 @@ export async function takeReady(
         const copy = join(folder, "archive");
         if (!(await download(found, copy, context))) throw missingPath("archive", location);
         const packed = await inspectArchive(copy, location, context);
-        await rename(copy, archivePath(packed.digest));
+        await keepArchive(copy, packed.digest);
         // A cluster unpacks by the name's ending, so under any other name the cache's copy has to be sent.
         const isUsable = !isHere(found, access) && /\.(tar\.gz|tgz)$/.test(found.uri);
         return { ...packed, uri: isUsable ? found.uri : undefined };

@@ -3,7 +3,7 @@ import { createWriteStream } from "node:fs";
 import { pipeline } from "node:stream/promises";
 import type { Context } from "../common/context";
 import { isOfLineage } from "../common/ids";
-import { type Access, AlreadyExists, type Location, openLocation } from "../storage";
+import { type Access, AlreadyExists, type Entry, type Location, openLocation } from "../storage";
 
 /** One archive's place in one store. */
 export interface Shelf {
@@ -14,6 +14,10 @@ export interface Shelf {
 
 /** What a claim holds until a state has stored its resource. After that it is empty. */
 const UNSTORED = "unstored";
+/** Beside the claims: the stamp of an archive that was checked against its digest as it was published. */
+const CHECKED = "_checked-v1";
+
+const stampOf = (entry: Entry | undefined): string | undefined => entry && `${entry.size}:${entry.version}`;
 
 async function open(
     { store: folder, digest, access }: Shelf,
@@ -52,6 +56,7 @@ export async function publish(
         const file = await localFile();
         context.status(`publishing to ${uri}`);
         await store.write(path, { file }, { overwrite: false });
+        await store.write(`${owners}/${CHECKED}`, stampOf(await store.stat(path)) ?? "");
     } catch (error) {
         if (error instanceof AlreadyExists) return uri;
         if (!wasClaimed) await withdraw(shelf, context).catch(() => {});
@@ -71,7 +76,7 @@ export async function withdraw(shelf: Shelf, context: Context): Promise<void> {
     const claims = (await store.list(owners)).map(({ name }) => name).filter((name) => !/^[._]/.test(name));
     if (!claims.includes(context.owner)) return;
     // The claim goes last, so that a delete which is cut short is finished by the next.
-    if (claims.length === 1) await store.remove(path);
+    if (claims.length === 1) for (const each of [path, `${owners}/${CHECKED}`]) await store.remove(each);
     await store.remove(`${owners}/${context.owner}`);
     await store.removeIfEmpty([owners]);
 }
@@ -79,6 +84,13 @@ export async function withdraw(shelf: Shelf, context: Context): Promise<void> {
 export async function isPublished(shelf: Shelf, context: Context): Promise<boolean> {
     const { store, path } = await open(shelf, context);
     return (await store.stat(path)) !== undefined;
+}
+
+/** Whether a cluster may take a published archive where it lies. One of the first releases was never checked. */
+export async function isChecked({ store, path }: Pick<Location, "store" | "path">): Promise<boolean> {
+    const note = path.replace(/\.tar\.gz$/, `.owners/${CHECKED}`);
+    const [entry, checked] = await Promise.all([store.stat(path), store.read(note)]);
+    return entry !== undefined && stampOf(entry) === checked?.toString();
 }
 
 /** False where there is no such file. */

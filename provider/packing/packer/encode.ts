@@ -9,7 +9,7 @@ import type { Entry } from "./entries";
 import { type Checksum, deflateSegment } from "./gzip";
 import { type Placeholder, restoreBinary } from "./prefixes";
 import { rewrite } from "./rewrite";
-import { PIECE_SIZE, type Segment } from "./segments";
+import { labelOf, PIECE_SIZE, type Segment } from "./segments";
 import { BLOCK, paddingAfter, tarHeader } from "./tar";
 
 export interface Task extends Segment {
@@ -108,8 +108,7 @@ export function encode(task: Task, wanted: (key: string) => boolean): Encoded {
         append(data, paddingAfter(data.length));
         if (placeholder) placeholders[entry.path] = placeholder;
 
-        const target = entry.kind === "link" ? entry.text : "";
-        const label = [entry.kind, entry.path, target, wholeSize, task.offset ?? 0, ""].join("\0");
+        const label = labelOf(entry, wholeSize, task.offset);
         const hash = createHash("sha256").update(label).update(data).digest("base64");
         allHashes += hash;
         if (!entry.incidental) hashes += hash;

@@ -1,12 +1,11 @@
 /** Entries → digest and .tar.gz. Only the segments whose files changed are read and compressed. */
 import { createHash } from "node:crypto";
 import { closeSync, existsSync, openSync, readFileSync, writeFileSync } from "node:fs";
-import { rename } from "node:fs/promises";
 import { setImmediate as yieldToEvents } from "node:timers/promises";
 import { crc32 } from "node:zlib";
 import type { Progress } from "../../common/context";
 import { packagePath } from "../../common/package";
-import { archivePath, withWorkFolder } from "../cache";
+import { archivePath, keepArchive, withWorkFolder } from "../cache";
 import { encode, type Encoded, type Summary, type Task } from "./encode";
 import { type Entry, textEntry } from "./entries";
 import { archiveEnd, GZIP_HEADER } from "./gzip";
@@ -64,7 +63,7 @@ class Packer {
             const draft = `${folder}/archive`;
             const places = await this.writeArchive(draft);
             const digest = this.digestOfSummaries();
-            await rename(draft, archivePath(digest));
+            await keepArchive(draft, digest);
             await this.remember({ digest, places });
             return digest;
         });

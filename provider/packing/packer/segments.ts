@@ -11,6 +11,15 @@ const USUAL_SEGMENT_SIZE = 2 * MIB;
 /** Small files all weigh the same, so that the length of a prefix inside one moves no boundary. */
 const weightOf = ({ size }: Entry): number => (size < MIB / 4 ? MIB / 64 : size);
 
+/** What is hashed before the bytes of an entry, or of its piece at `offset`. */
+export function labelOf(
+    { kind, path, text }: Pick<Entry, "kind" | "path" | "text">,
+    size: number,
+    offset = 0,
+): string {
+    return [kind, path, kind === "link" ? text : "", size, offset, ""].join("\0");
+}
+
 /** What is compressed in one go, and reused as a whole: some small entries, or a piece of a large file. */
 export interface Segment {
     entries: Entry[];

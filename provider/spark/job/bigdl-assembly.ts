@@ -4,10 +4,10 @@ import { join } from "node:path";
 import { InputError, unlessMissing } from "../../common/errors";
 import { parseProperties } from "../../common/properties";
 import { missingPath, readTextFile } from "../../common/text";
-import { fileDigest } from "../../host/file-digest";
 import { inProject } from "../../host/folders";
 import type { JobContents, LocalFile, Role } from "./files";
 import type { JobSettings } from "./schema";
+import { fileOfSnapshot, Snapshots } from "./snapshot";
 
 const INPUT = "bigdl.assembly";
 
@@ -19,6 +19,7 @@ type AssemblyFile = LocalFile & { fromAssembly: true };
 
 async function readAssembly(folder: string): Promise<JobContents> {
     if (!(await unlessMissing(readdir(folder)))) throw missingPath(INPUT, folder);
+    const snapshots = new Snapshots();
 
     async function filesIn(
         part: string,
@@ -38,13 +39,7 @@ async function readAssembly(folder: string): Promise<JobContents> {
         for (const name of names.sort()) {
             const path = join(folder, part, name);
             const carried = name.replace(/[^\w.-]/g, "_");
-            files.push({
-                role,
-                name: carried,
-                digest: await fileDigest(path),
-                fetch: async () => path,
-                fromAssembly: true,
-            });
+            files.push({ ...fileOfSnapshot(role, carried, await snapshots.take(path)), fromAssembly: true });
         }
         return files;
     }

@@ -1,15 +1,12 @@
 /** The files that a job names, found and hashed. */
-import { existsSync, type Stats } from "node:fs";
-import { readdir, realpath, stat, writeFile } from "node:fs/promises";
+import { existsSync, type Stats, statSync } from "node:fs";
+import { readdir, realpath, stat } from "node:fs/promises";
 import { basename, join } from "node:path";
 import { fileURLToPath } from "node:url";
-import { digestOf } from "../../common/digest";
 import { InputError, unlessMissing } from "../../common/errors";
 import { type Conf, parseProperties } from "../../common/properties";
 import { missingPath, readTextFile } from "../../common/text";
-import { cached } from "../../host/cache";
-import { fileDigest } from "../../host/file-digest";
-import { cachePath, inProject } from "../../host/folders";
+import { inProject } from "../../host/folders";
 import { isUri } from "../../storage/uri";
 import { withAssembly } from "./bigdl-assembly";
 import {
@@ -22,9 +19,11 @@ import {
     uriForSpark,
 } from "./files";
 import type { JobSettings } from "./schema";
-import { type Member, zipOf } from "./zip";
+import { fileOfSnapshot, Snapshots } from "./snapshot";
+import { type Member, zippedModules } from "./zip";
 
-const MAX_PACKAGE_FILES = 20_000;
+/** In one package, and among the matches of one glob. */
+const MOST_FILES = 20_000;
 const GLOB = /[*?[{]/;
 /** Spark splits lists at commas and expands globs, with no escape, and YARN hands names to a shell. */
 const UNCARRIED = /[,*?[\]{}\\:#%$`"\p{Cc}]/u;
@@ -39,6 +38,11 @@ function carriedName(input: string, name: string): string {
     throw new InputError(input, fault, "Rename it.");
 }
 
+function tooManyFiles(input: string, subject: string): InputError {
+    const remedy = "Ship libraries in `environment`, and data as an HdfsDataset.";
+    return new InputError(input, `${subject} more than ${MOST_FILES} files.`, remedy);
+}
+
 async function expand(input: string, entry: string, projectDir: string): Promise<string[]> {
     const path = entry.startsWith("file:") ? fileURLToPath(entry) : inProject(projectDir, entry);
     if (await unlessMissing(stat(path))) return [path];
@@ -50,22 +54,17 @@ async function expand(input: string, entry: string, projectDir: string): Promise
     const matches = picomatch(glob, { ignore: "**/__pycache__" });
     const found = names.filter((name) => matches(name)).sort();
     if (found.length === 0) throw new InputError(input, `nothing matches ${path}.`, "Check the pattern.");
+    if (found.length > MOST_FILES) throw tooManyFiles(input, `${path} matches`);
     return found.map((name) => join(folder, name));
 }
 
 /** A package's files, without hidden ones and bytecode. Links are followed. */
-async function membersOf(input: string, root: string): Promise<Member[]> {
-    const members: Member[] = [];
+async function membersOf(input: string, root: string): Promise<{ name: string; path: string }[]> {
+    const members: { name: string; path: string }[] = [];
     async function visit(path: string, name: string, parents: string[]): Promise<void> {
         const stats = await unlessMissing(stat(path));
-        if (stats?.isFile() && members.push({ name, path }) > MAX_PACKAGE_FILES) {
-            const fault = `${root} holds more than ${MAX_PACKAGE_FILES} files.`;
-            throw new InputError(
-                input,
-                fault,
-                "Ship libraries in `environment`, and data as an HdfsDataset.",
-            );
-        }
+        if (stats?.isFile() && members.push({ name, path }) > MOST_FILES)
+            throw tooManyFiles(input, `${root} holds`);
         if (!stats?.isDirectory()) return;
         const real = await realpath(path);
         if (parents.includes(real))
@@ -79,26 +78,21 @@ async function membersOf(input: string, root: string): Promise<Member[]> {
     return members;
 }
 
-async function packageFile(input: string, folder: string, projectDir: string): Promise<LocalFile> {
+async function packageFile(
+    input: string,
+    folder: string,
+    { projectDir, snapshots }: Reader,
+): Promise<LocalFile> {
     if (folder === projectDir) {
         throw new InputError(input, "is the whole project.", 'Name its packages, or its modules as "*.py".');
     }
-    const members = await membersOf(input, folder);
-    const listing = [];
-    for (const { name, path } of members) listing.push([name, await fileDigest(path)]);
-    const digest = digestOf(listing);
-    const zip = async (draft: string): Promise<void> => writeFile(draft, await zipOf(members));
-    const fetch = (): Promise<string> => cached(cachePath("zips", `${digest}.zip`), zip);
-    return { role: "pyFiles", name: `${plainName(basename(folder))}.zip`, digest, fetch };
+    const members: Member[] = [];
+    for (const { name, path } of await membersOf(input, folder))
+        members.push({ name, ...(await snapshots.take(path)) });
+    return zippedModules(`${plainName(basename(folder))}.zip`, members);
 }
 
-async function singleFile(
-    role: Role,
-    input: string,
-    path: string,
-    stats: Stats,
-    alias?: string,
-): Promise<LocalFile> {
+function nameOfFile(role: Role, input: string, path: string, stats: Stats, alias?: string): string {
     if (!stats.isFile()) {
         const remedy = role === "files" ? "Pack a folder and list it in `archives`." : "Name a file.";
         throw new InputError(input, `${path} is not a file.`, remedy);
@@ -108,11 +102,10 @@ async function singleFile(
     if (role === "pyFiles" && !/\.(py|zip|egg|whl)$/.test(original)) {
         throw new InputError(input, `${path} is not a .py, .zip or .egg file.`, "List it in `files`.");
     }
-    const name = role === "files" ? carriedName(input, original) : plainName(original);
-    return { role, name, digest: await fileDigest(path), fetch: async () => path };
+    return role === "files" ? carriedName(input, original) : plainName(original);
 }
 
-async function filesOf(role: Role, input: string, entry: string, job: FileOrigin): Promise<JobFile[]> {
+async function filesOf(role: Role, input: string, entry: string, job: Reader): Promise<JobFile[]> {
     // With `via`, a file: URI is a path on that host.
     if (isUri(entry) && (!entry.startsWith("file:") || job.via)) {
         return [{ role, uri: uriForSpark(entry) }];
@@ -122,11 +115,13 @@ async function filesOf(role: Role, input: string, entry: string, job: FileOrigin
     const [, pattern = entry, alias] = (!isLiteral && /^(.*)#([^#/]+)$/s.exec(entry)) || [];
     const files: LocalFile[] = [];
     for (const path of await expand(input, pattern, job.projectDir)) {
-        const stats = await stat(path);
-        const isPackage = role === "pyFiles" && stats.isDirectory();
-        const file = await (isPackage
-            ? packageFile(input, path, job.projectDir)
-            : singleFile(role, input, path, stats, role === "archives" ? undefined : alias));
+        const stats = statSync(path);
+        if (role === "pyFiles" && stats.isDirectory()) {
+            files.push(await packageFile(input, path, job));
+            continue;
+        }
+        const name = nameOfFile(role, input, path, stats, role === "archives" ? undefined : alias);
+        const file = fileOfSnapshot(role, name, await job.snapshots.take(path));
         files.push(
             role === "archives" ? { ...file, alias: carriedName(input, alias ?? basename(path)) } : file,
         );
@@ -156,19 +151,28 @@ export interface FileOrigin {
     via?: string;
 }
 
+interface Reader extends FileOrigin {
+    snapshots: Snapshots;
+}
+
 export async function readContents(job: Partial<JobSettings>, source: FileOrigin): Promise<JobContents> {
-    const found: JobFile[] = [];
+    const reader = { ...source, snapshots: new Snapshots() };
+    // Globs may overlap, and "*.py" takes in the app itself.
+    const found = new Map<string, JobFile>();
     for (const role of FILE_INPUTS) {
         for (const [index, entry] of [job[role] ?? []].flat().entries()) {
-            found.push(...(await filesOf(role, role === "app" ? role : `${role}[${index}]`, entry, source)));
+            for (const file of await filesOf(
+                role,
+                role === "app" ? role : `${role}[${index}]`,
+                entry,
+                reader,
+            )) {
+                const identity = "uri" in file ? file.uri : [file.name, file.digest, file.alias].join();
+                if (!found.has(identity)) found.set(identity, file);
+            }
         }
     }
-    // Globs may overlap, and "*.py" takes in the app itself.
-    const identity = (file: JobFile): string =>
-        "uri" in file ? file.uri : [file.name, file.digest, file.alias].join();
-    const files = found.filter(
-        (file, at) => found.findIndex((other) => identity(other) === identity(file)) === at,
-    );
+    const files = [...found.values()];
     refuseNameClashes(files);
 
     const properties: Conf = {};

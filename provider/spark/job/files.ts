@@ -15,8 +15,10 @@ export interface LocalFile {
     /** The folder that an archive is unpacked as. */
     alias?: string;
     digest: string;
-    /** Its path. A file that has to be made or downloaded first is only made when asked for. */
+    /** The path of a copy in the cache that has this digest. It is only made when asked for. */
     fetch(): Promise<string>;
+    /** For a file that may have to be built again, and then have another digest: the one that can be fetched. */
+    obtain?(): Promise<LocalFile>;
 }
 
 /** A file that is where Spark can read it. */

@@ -1,22 +1,37 @@
-import { readFile } from "node:fs/promises";
+import { writeFile } from "node:fs/promises";
+import { dirname } from "node:path";
+import { digestOf } from "../../common/digest";
+import { cached, markUsed } from "../../host/cache";
+import type { LocalFile } from "./files";
+import { type Snapshot, stagedPath } from "./snapshot";
 
-/** One file of a folder: its name in the zip, and where it lies. */
-export interface Member {
+/** One file of a zip. */
+export interface Member extends Pick<Snapshot, "digest" | "bytes"> {
     name: string;
-    path: string;
 }
 
 /** Zip stores local time, so a local date gives the same bytes in every time zone. */
 const FIXED_TIME = new Date(2000, 0, 1);
 
-/** A zip whose bytes depend on the members' names and contents alone. */
-export async function zipOf(members: readonly Member[]): Promise<Uint8Array> {
+async function zipOf(members: readonly Member[]): Promise<Uint8Array> {
     const { zipSync } = await import("fflate");
     const entries: Record<string, Uint8Array> = {};
-    for (const { name, path } of members) {
+    for (const { name, bytes } of members) {
         // Python finds a package without __init__.py only if its folder has an entry.
         for (const { index } of name.matchAll(/\//g)) entries[name.slice(0, index + 1)] = new Uint8Array();
-        entries[name] = await readFile(path);
+        entries[name] = await bytes();
     }
     return zipSync(entries, { mtime: FIXED_TIME });
+}
+
+/** A zip to import from. Its bytes and its digest depend on the members' names and contents alone. */
+export function zippedModules(name: string, members: readonly Member[]): LocalFile {
+    const digest = digestOf(members.map((member) => [member.name, member.digest]));
+    async function fetch(): Promise<string> {
+        const path = stagedPath(digest, name);
+        await cached(path, async (draft) => writeFile(draft, await zipOf(members), { mode: 0o600 }));
+        await markUsed(dirname(path));
+        return path;
+    }
+    return { role: "pyFiles", name, digest, fetch };
 }

@@ -1,11 +1,12 @@
 import type { Context } from "../../common/context";
 import { type Host, runOrThrow } from "../../host";
-import { withLock } from "../../host/cache";
+import { checkedName, withLock } from "../../host/cache";
 import { cachePath, cachePathOn } from "../../host/folders";
 import {
     archiveFile,
     assertRunsOn,
     type EnvironmentReference,
+    obtainArchive,
     platformOf,
     unpackedPrefix,
 } from "../../packing";
@@ -20,12 +21,16 @@ tar -xzf "$1" -C "$draft" && { mv -T "$draft" "$2" || [ -d "$2" ]; }`;
 
 /** The archive, as a file to stage. */
 export function environmentFile(environment: EnvironmentReference, context: Context): LocalFile {
-    return {
+    const fileOf = (digest: string): LocalFile => ({
         role: "environment",
         name: "environment.tar.gz",
         alias: ENVIRONMENT_ALIAS,
-        digest: environment.digest,
-        fetch: () => archiveFile(environment, context),
+        digest,
+        fetch: () => archiveFile({ ...environment, digest }, context),
+    });
+    return {
+        ...fileOf(environment.digest),
+        obtain: async () => fileOf(await obtainArchive(environment, context)),
     };
 }
 
@@ -36,18 +41,24 @@ export async function environmentOn(
     context: Context,
 ): Promise<string> {
     if (!host.via) return unpackedPrefix(environment, context);
-    const file = environmentFile(environment, context);
-    const prefix = await cachePathOn(host, "environments", file.digest);
-    await withLock(cachePath("locks", `${file.digest}-${encodeURIComponent(host.via)}`), async () => {
-        if ((await host.run(["sh", "-c", '[ -d "$1" ] && touch "$1"', "use", prefix])).exitCode === 0) return;
+    const prefixOf = (digest: string): Promise<string> =>
+        cachePathOn(host, "environments", checkedName(digest));
+    const isThere = async (prefix: string): Promise<boolean> =>
+        (await host.run(["sh", "-c", '[ -d "$1" ] && touch "$1"', "use", prefix])).exitCode === 0;
+
+    return withLock(cachePath("locks", `${environment.digest}-${encodeURIComponent(host.via)}`), async () => {
+        const usual = await prefixOf(environment.digest);
+        if (await isThere(usual)) return usual;
         const [system = "", machine = ""] = (await runOrThrow(host, ["uname", "-sm"])).trim().split(" ");
         assertRunsOn(environment, platformOf(system, machine), `the driver on ${host.via}`);
-        const archive = await placeOnHost(host, file, context);
+        const archive = await placeOnHost(host, environmentFile(environment, context), context);
+        const prefix = await prefixOf(archive.digest);
+        if (prefix !== usual && (await isThere(prefix))) return prefix;
         await archive.put();
         context.status(`unpacking the environment on ${host.via}`);
         await runOrThrow(host, ["sh", "-c", UNPACK, "unpack", archive.path, prefix], {
             signal: context.signal,
         });
+        return prefix;
     });
-    return prefix;
 }

@@ -14,7 +14,7 @@ import { environmentOn } from "./environment";
 import { findExample, sparkFor } from "./installation";
 import { workingFolder } from "./outputs";
 import type { SubmitPlan, Target } from "./plan";
-import { fileUri, type Placement, placeOnHost } from "./staging";
+import { fileUri, type Placement, placeOnHost, putAll } from "./staging";
 import { locationFor, type RunLocation, type Submission } from "./submission";
 import { cleanVariables } from "./variables";
 
@@ -122,7 +122,7 @@ export async function prepareSubmission(
         lastsForRun: isDriverHere,
         async stage() {
             await recipe.refuse?.(plan);
-            await Promise.all(placements.map((placement) => placement.put()));
+            await putAll(placements);
         },
         async submit() {
             const process = new DetachedProcess(host, location.folder);

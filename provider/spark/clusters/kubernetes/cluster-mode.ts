@@ -11,7 +11,7 @@ import type { JobContents, LocalFile, PlacedFile } from "../../job/files";
 import type { Run } from "../../run/record";
 import { assemble, type Venue } from "../../submit/assemble";
 import type { Target } from "../../submit/plan";
-import { fileUri, type Placement } from "../../submit/staging";
+import { fileUri, type Placement, putAll } from "../../submit/staging";
 import type { Submission } from "../../submit/submission";
 import { ApiRefusal } from "./api";
 import type { KubeConnection } from "./connection";
@@ -44,9 +44,9 @@ class Layout {
         if (!this.folder) return placeInSecret(this.secret, file);
         const published = file.role === "environment" && (await publishedEnvironment(job, this.folder));
         if (published) return published;
-        const upload = placeInFolder(this.folder, file, context);
+        const upload = await placeInFolder(this.folder, file, context);
         this.uploads.push(upload);
-        this.digests.push(file.digest);
+        this.digests.push(upload.digest);
         return upload.uri;
     }
 
@@ -135,7 +135,7 @@ export async function prepareInCluster(
             await api.create("pods", pod, { dryRun: "All" }).catch((error: unknown) => {
                 if (!(error instanceof ApiRefusal && error.answer.includes("exceeded quota"))) throw error;
             });
-            await Promise.all(layout.uploads.map((upload) => upload.put()));
+            await putAll(layout.uploads);
         },
         async submit() {
             await launch(connection, pod, settings, timer);

@@ -49,7 +49,11 @@ function mailboxOfPod({ api, job, context }: KubeConnection, run: Run): Mailbox 
         },
         stage: job.cluster.staging
             ? async (file) => {
-                  const { uri, put } = placeInFolder((await stagingFolder(job, context))!, file, context);
+                  const { uri, put } = await placeInFolder(
+                      (await stagingFolder(job, context))!,
+                      file,
+                      context,
+                  );
                   return put().then(() => uri);
               }
             : undefined,

@@ -2,10 +2,12 @@
 import { readFile, stat } from "node:fs/promises";
 import type { Context } from "../../../common/context";
 import { InputError, UserError } from "../../../common/errors";
+import { checkedName, STAGED_NAME } from "../../../host/cache";
+import { isChecked } from "../../../packing/store";
 import { type Location, openLocation, parseUri } from "../../../storage";
 import type { LocalFile } from "../../job/files";
 import type { Job } from "../../job/schema";
-import { encodedUri, fileUri, placeInStore, type Placement } from "../../submit/staging";
+import { encodedUri, fileUri, placeInStore, type Staged } from "../../submit/staging";
 import type { RunSecret } from "./run-secret";
 import type { KubernetesSettings } from "./settings";
 
@@ -30,21 +32,22 @@ export async function publishedEnvironment(job: Job, folder: Location): Promise<
     if (!uri || folder.uri.startsWith("file:")) return undefined;
     const [archive, staging] = [parseUri(uri, "environment"), parseUri(folder.uri, INPUT)];
     if (archive.scheme !== staging.scheme || archive.authority !== staging.authority) return undefined;
-    return (await folder.store.stat(archive.path)) && encodedUri(uri);
+    const { store } = folder;
+    // A ready archive is watched by its CondaArchive, and is not named by a digest.
+    const isUsable = await (job.environment?.store
+        ? isChecked({ store, path: archive.path })
+        : store.stat(archive.path));
+    return isUsable ? encodedUri(uri) : undefined;
 }
 
 /** Pods run as the image's user, so on a volume or on HDFS the folder above decides who may read. */
-export function placeInFolder(
-    folder: Location,
-    file: LocalFile,
-    context: Context,
-): Placement & { path: string } {
+export function placeInFolder(folder: Location, file: LocalFile, context: Context): Promise<Staged> {
     return placeInStore(folder, file, { shared: true, progress: context });
 }
 
 /** With no staging folder, small files travel in the run's Secret. */
 export async function placeInSecret(secret: RunSecret, file: LocalFile): Promise<string> {
-    const path = await file.fetch();
+    const path = await ((await file.obtain?.()) ?? file).fetch();
     if ((await stat(path)).size > MAX_UNSTAGED_BYTES) {
         const fault = `is required, since ${file.name} is larger than 900 KiB.`;
         throw new InputError(INPUT, fault, "Name a folder on S3, on HDFS or on a shared volume.");
@@ -54,9 +57,8 @@ export async function placeInSecret(secret: RunSecret, file: LocalFile): Promise
 
 /** Removes what earlier runs staged and the present one does not use. */
 export async function prune({ store, path }: Location, digestsInUse: string[]): Promise<void> {
-    const unused = (await store.list(path)).filter(
-        ({ name }) => /^[0-9a-f]{64}$/.test(name) && !digestsInUse.includes(name),
-    );
+    const inUse = new Set(digestsInUse.map(checkedName));
+    const unused = (await store.list(path)).filter(({ name }) => STAGED_NAME.test(name) && !inUse.has(name));
     await Promise.all(unused.map(({ name }) => store.remove(`${path}/${name}`)));
 }
 

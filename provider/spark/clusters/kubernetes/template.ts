@@ -36,12 +36,14 @@ export async function readTemplate(
     source: string | object | undefined,
     input: string,
     projectDir: string,
+    texts = new Map<string, string>(),
 ): Promise<V1Pod> {
     let data: unknown = source ?? {};
     if (typeof source === "string") {
         const file = inProject(projectDir, source);
+        if (!texts.has(file)) texts.set(file, await readTextFile(file, input));
         // Kubernetes reads YAML 1.1, in which a mode such as 0440 is octal.
-        const document = (await import("yaml")).parseDocument(await readTextFile(file, input), {
+        const document = (await import("yaml")).parseDocument(texts.get(file)!, {
             version: "1.1",
         });
         const [error] = document.errors;
@@ -60,17 +62,21 @@ export async function readTemplate(
 
 export type Templates = Record<"driver" | "executor", V1Pod>;
 
+/** Each call of the engine has settings of its own. Within one, the pods get the text that the fingerprint got. */
+const textsRead = new WeakMap<KubernetesSettings, Map<string, string>>();
+
 /** Each comes from the cluster's settings, or else from Spark's own property. Spark's container is put first. */
 export async function readTemplates(
     cluster: KubernetesSettings,
     conf: Conf,
     projectDir: string,
 ): Promise<Templates> {
+    if (!textsRead.has(cluster)) textsRead.set(cluster, new Map());
     async function read(role: keyof Templates): Promise<V1Pod> {
         const property = `spark.kubernetes.${role}.podTemplateFile`;
         const own = cluster[`${role}PodTemplate`];
         const input = own ? `cluster.${role}PodTemplate` : `conf["${property}"]`;
-        const pod = await readTemplate(own ?? conf[property], input, projectDir);
+        const pod = await readTemplate(own ?? conf[property], input, projectDir, textsRead.get(cluster));
         const isSpark = ({ name }: V1Container): number =>
             Number(name === conf[`spark.kubernetes.${role}.podTemplateContainerName`]);
         pod.spec?.containers?.sort((a, b) => isSpark(b) - isSpark(a));

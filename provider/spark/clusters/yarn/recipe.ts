@@ -1,5 +1,6 @@
 import type { Context } from "../../../common/context";
 import { UserError } from "../../../common/errors";
+import { isChecked } from "../../../packing/store";
 import { openLocation } from "../../../storage";
 import { resolvePath } from "../../../storage/access";
 import type { LocalFile } from "../../job/files";
@@ -36,8 +37,10 @@ export async function yarnRecipe(
         if (!environment?.uri?.match(/^(hdfs|viewfs):/) || environment.origin.kind === "archive")
             return undefined;
         try {
-            const { store, path, uri } = await openLocation(environment.uri, access, context);
-            return (await store.stat(path)) && { uri: encodedUri(uri), put: async () => {} };
+            const archive = await openLocation(environment.uri, access, context);
+            return (await isChecked(archive))
+                ? { uri: encodedUri(archive.uri), put: async () => {} }
+                : undefined;
         } catch (error) {
             if (error instanceof UserError) return undefined;
             throw error;

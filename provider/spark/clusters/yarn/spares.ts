@@ -17,7 +17,7 @@ function mailboxOnHdfs({ staging, files }: YarnConnection, { id }: Run, context:
         open: () => store.makeFolder(folder, 0o700),
         send: (name, text) => store.write(`${folder}/${name}`, text, { mode: 0o600, folderMode: 0o700 }),
         async stage(file) {
-            const { uri, put } = placeInStore(files, file, { shared: false, progress: context });
+            const { uri, put } = await placeInStore(files, file, { shared: false, progress: context });
             return put().then(() => uri);
         },
         async wasTaken() {

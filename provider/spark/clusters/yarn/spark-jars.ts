@@ -4,6 +4,7 @@ import { join } from "node:path";
 import type { Context } from "../../../common/context";
 import { sha256, sha256OfFile } from "../../../common/digest";
 import { type Host, runOrThrow, type Variables } from "../../../host";
+import { checkedName } from "../../../host/cache";
 import { remembered } from "../../../host/file-digest";
 import { cachePath } from "../../../host/folders";
 import { bashScript } from "../../../host/shell";
@@ -16,14 +17,19 @@ const NAME = "spark-jars.tar";
 
 const HASH =
     "export LC_ALL=C; if command -v sha256sum >/dev/null; then sha256sum *.jar; else shasum -a 256 *.jar; fi";
-const PACK = 'tar -chf "$1" *.jar';
+/** Changes with every write to a jar. The second form is that of macOS. */
+const LIST = "{ ls -lLicn --full-time *.jar 2>/dev/null || ls -lLicnT *.jar; } | cksum";
+/** Fails unless the jars are still those of the listing `$1`. */
+const UNCHANGED = `[ "$(${LIST})" = "$1" ] || { echo "Spark's jars changed while they were read. Try again." >&2; false; }`;
+const PACK = `tar -chf "$2" *.jar && { ${UNCHANGED}; }`;
 
 /** The jars go from the edge node to HDFS directly, by the Hadoop client that is among them. */
 const UPLOAD_FROM_HOST = `
 set -e
-home=$1 target=$2 mode=$3
+home=$2 target=$3 mode=$4
 dfs() { "$home/bin/spark-class" org.apache.hadoop.fs.FsShell "$@"; }
 tar -chf - *.jar | dfs -D fs.permissions.umask-mode="$mode" -put - "$target.$$"
+${UNCHANGED} || { dfs -rm -skipTrash "$target.$$"; exit 1; }
 dfs -mv "$target.$$" "$target" || dfs -rm -skipTrash "$target.$$"`;
 
 /** What `HASH` prints, several times as fast. */
@@ -55,7 +61,7 @@ export async function placeSparkJars(
             env: { ...variables, ...spark.variables, SPARK_HOME: spark.home },
             signal: context.signal,
         });
-    const listing = await inJars("ls -lLi *.jar");
+    const listing = (await inJars(LIST)).trim();
     const checksums = (): Promise<string> =>
         host.via ? inJars(HASH) : checksumsIn(join(spark.home, "jars"));
     const digest = await remembered([host.via, spark.home, listing], async () => sha256(await checksums()));
@@ -64,10 +70,10 @@ export async function placeSparkJars(
     async function pack(): Promise<string> {
         await mkdir(cachePath("scratch"), { recursive: true, mode: 0o700 });
         scratch = await mkdtemp(cachePath("scratch", "jars-"));
-        await inJars(PACK, join(scratch, NAME));
+        await inJars(PACK, listing, join(scratch, NAME));
         return join(scratch, NAME);
     }
-    const { uri, path, put } = placeInStore(
+    const { uri, path, put } = await placeInStore(
         folder,
         { name: NAME, digest, fetch: pack },
         { shared, progress: context },
@@ -77,7 +83,8 @@ export async function placeSparkJars(
         if (await folder.store.stat(path)) return;
         context.status("uploading Spark's jars (once)");
         await folder.store.makeFolder(join(path, ".."), shared ? 0o755 : 0o700);
-        await inJars(UPLOAD_FROM_HOST, spark.home, `${folder.uri}/${digest}/${NAME}`, shared ? "022" : "077");
+        const target = `${folder.uri}/${checkedName(digest)}/${NAME}`;
+        await inJars(UPLOAD_FROM_HOST, listing, spark.home, target, shared ? "022" : "077");
     }
     const putFromHere = (): Promise<void> => put().finally(() => scratch && rm(scratch, { recursive: true }));
     return { uri, put: host.via ? () => oneAtATime(uri, putFromHost) : putFromHere };
