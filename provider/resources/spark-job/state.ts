@@ -7,6 +7,7 @@ import { withPortablePaths } from "../../spark/job/input-table";
 import { JOB_INPUTS } from "../../spark/job/inputs";
 import type { Job } from "../../spark/job/schema";
 import type { NameTest } from "../../spark/job/secrets";
+import { withModulesBundled } from "../../spark/job/zip";
 import type { Run } from "../../spark/run/record";
 import type { Result } from "../../spark/run/result-value";
 import type { StoredSpare } from "../../spark/run/spare/keeper";
@@ -29,6 +30,7 @@ export interface StoredJob {
 }
 
 export interface Inspection {
+    /** The files as they travel. Those in `reading` are the files as the job names them. */
     contents: JobContents;
     fingerprint: Fingerprint;
     reading: Reading;
@@ -43,7 +45,7 @@ export async function inspect(job: Job, context: Context): Promise<Inspection> {
         return files.length > 0 ? [identity, files] : identity;
     }
     const reading = { job, contents, cluster, context };
-    return { contents, fingerprint: fingerprintOf(reading), reading };
+    return { contents: withModulesBundled(contents), fingerprint: fingerprintOf(reading), reading };
 }
 
 /** The job as state keeps it: with paths that hold in any checkout. */

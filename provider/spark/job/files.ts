@@ -4,6 +4,9 @@ import type { Conf } from "../../common/properties";
 
 export const FILE_INPUTS = ["app", "pyFiles", "jars", "files", "archives"] as const;
 
+/** The file of the module `sparkyard_job`. */
+export const MODULE_NAME = "sparkyard_job.py";
+
 /** "entry" is the script that starts `app` (see submit/entry.ts). It may hold secrets. */
 export type Role = (typeof FILE_INPUTS)[number] | "environment" | "entry";
 
@@ -17,6 +20,8 @@ export interface LocalFile {
     digest: string;
     /** The path of a copy in the cache that has this digest. It is only made when asked for. */
     fetch(): Promise<string>;
+    /** The content of one of the job's own files, without a copy in the cache. */
+    bytes?(): Promise<Uint8Array>;
     /** For a file that may have to be built again, and then have another digest: the one that can be fetched. */
     obtain?(): Promise<LocalFile>;
 }

@@ -60,7 +60,7 @@ export class Snapshots {
 export const stagedPath = (digest: string, name: string): string =>
     cachePath("staged", checkedName(digest), name);
 
-export function fileOfSnapshot(role: Role, name: string, { digest, copyTo }: Snapshot): LocalFile {
+export function fileOfSnapshot(role: Role, name: string, { digest, bytes, copyTo }: Snapshot): LocalFile {
     async function fetch(): Promise<string> {
         const path = stagedPath(digest, name);
         // A driver on this machine runs from that copy, and may have written to it.
@@ -69,5 +69,5 @@ export function fileOfSnapshot(role: Role, name: string, { digest, copyTo }: Sna
         await markUsed(dirname(path));
         return path;
     }
-    return { role, name, digest, fetch };
+    return { role, name, digest, bytes, fetch };
 }

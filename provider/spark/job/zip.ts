@@ -2,7 +2,7 @@ import { writeFile } from "node:fs/promises";
 import { dirname } from "node:path";
 import { digestOf } from "../../common/digest";
 import { cached, markUsed } from "../../host/cache";
-import type { LocalFile } from "./files";
+import { type JobContents, type JobFile, type LocalFile, MODULE_NAME } from "./files";
 import { type Snapshot, stagedPath } from "./snapshot";
 
 /** One file of a zip. */
@@ -10,6 +10,8 @@ export interface Member extends Pick<Snapshot, "digest" | "bytes"> {
     name: string;
 }
 
+/** Spark names each one on a command line, and sends each to every executor on its own. */
+const MOST_LOOSE_MODULES = 1000;
 /** Zip stores local time, so a local date gives the same bytes in every time zone. */
 const FIXED_TIME = new Date(2000, 0, 1);
 
@@ -34,4 +36,18 @@ export function zippedModules(name: string, members: readonly Member[]): LocalFi
         return path;
     }
     return { role: "pyFiles", name, digest, fetch };
+}
+
+/** A job's own `sparkyard_job` is found by its name, so it stays loose. */
+function isLooseModule(file: JobFile): file is LocalFile & Member {
+    if ("uri" in file || file.role !== "pyFiles" || !file.bytes) return false;
+    return file.name.endsWith(".py") && file.name !== MODULE_NAME;
+}
+
+/** What travels for a job's files: more modules than Spark can take one by one go as a zip. */
+export function withModulesBundled(contents: JobContents): JobContents {
+    const modules = contents.files.filter(isLooseModule);
+    if (modules.length <= MOST_LOOSE_MODULES) return contents;
+    const others = contents.files.filter((file) => !isLooseModule(file));
+    return { ...contents, files: [...others, zippedModules("sparkyard_modules.zip", modules)] };
 }

@@ -2,9 +2,9 @@
 import { readFile } from "node:fs/promises";
 import type { Context } from "../../common/context";
 import { packagePath } from "../../common/package";
-import { type JobContents, type JobFile, nameInUri } from "../job/files";
+import { type JobContents, type JobFile, MODULE_NAME, nameInUri } from "../job/files";
 
-export const MODULE_NAME = "sparkyard_job.py";
+export { MODULE_NAME };
 /** Set by the driver to its run and process ids. Any other process of that run only prints. */
 export const DRIVER_VARIABLE = "SPARKYARD_DRIVER";
 
@@ -35,8 +35,8 @@ export async function moduleSource(settings: ModuleSettings): Promise<string> {
 /** Whether one of the job's own scripts has these words. What lies in an archive or behind a URI is not looked at. */
 export async function scriptsMention(words: string, { files }: JobContents): Promise<boolean> {
     for (const file of files) {
-        const isScript = !("uri" in file) && file.name.endsWith(".py");
-        if (isScript && (await readFile(await file.fetch())).includes(words)) return true;
+        const bytes = "uri" in file || !file.name.endsWith(".py") ? undefined : await file.bytes?.();
+        if (bytes && Buffer.from(bytes).includes(words)) return true;
     }
     return false;
 }
