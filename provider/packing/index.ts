@@ -13,6 +13,9 @@ import type { EnvironmentReference } from "./reference";
 export { platformOf, thisPlatform } from "./platform";
 export { type EnvironmentReference, environmentReferenceSchema } from "./reference";
 
+/** A run asks for its environment once for the driver, and once for the executors. */
+const warned = new WeakSet<Context>();
+
 /** Whether the cache has a true copy. One that an earlier release left is read through, once. */
 async function isCached(
     digest: string,
@@ -42,11 +45,20 @@ async function isCached(
 export async function obtainArchive(reference: EnvironmentReference, context: Context): Promise<string> {
     const { digest } = reference;
     if (await isCached(digest, reference, context)) return digest;
-    return withLock(archivePath(digest), async () => {
+    const obtained = await withLock(archivePath(digest), async () => {
         for (const each of [digest, await rebuiltAs(digest)])
             if (each && (await isCached(each, reference, context))) return each;
         return (await import("./recover")).recover(reference, context);
     });
+    if (obtained !== digest && !warned.has(context)) {
+        warned.add(context);
+        context.warn(
+            `The environment ${digest.slice(0, 16)} was rebuilt with the locked versions, but not to the same bytes: ` +
+                `this run uses ${obtained.slice(0, 16)}. It holds this machine's own Python, or a package that is ` +
+                "compiled from source. Set `store` to share one archive.",
+        );
+    }
+    return obtained;
 }
 
 /** The archive as a local .tar.gz that has the reference's digest. */

@@ -49,11 +49,6 @@ export async function recover(reference: EnvironmentReference, context: Context)
     }
 
     const rebuilt = await build(specOfLock(origin.lock), origin, context);
-    if (rebuilt.digest === digest) return digest;
-    context.warn(
-        "The environment was rebuilt with the locked versions, but not to the same bytes: it holds this " +
-            "machine's own Python, or a package that is compiled from source. Set `store` to share one archive.",
-    );
-    await localHost.writeFile(rebuiltPath(digest), rebuilt.digest);
+    if (rebuilt.digest !== digest) await localHost.writeFile(rebuiltPath(digest), rebuilt.digest);
     return rebuilt.digest;
 }

@@ -6,6 +6,9 @@ import { sha256, sha256OfFile } from "../../provider/common/digest";
 import { localHost, which } from "../../provider/host";
 import { findPython } from "../../provider/host/python";
 import { archiveFile, thisPlatform, unpackedPrefix } from "../../provider/packing";
+import { archivePath } from "../../provider/packing/cache";
+import { environmentFile } from "../../provider/spark/submit/environment";
+import { placeOnHost } from "../../provider/spark/submit/staging";
 import { serving } from "../support/file-server";
 import {
     ArchiveUnderTest,
@@ -204,6 +207,15 @@ def build_wheel(folder, *_, **__):
     expect(await sha256OfFile(await archiveFile(reference, archive.context))).toBe(await sha256OfFile(path));
     const root = await unpackedPrefix(reference, archive.context);
     expect(python(root, "import sys, mine, helper; print(sys.base_prefix)")).toBe(root);
+
+    // The same lock gave other bytes on the machine that made the state.
+    const elsewhere = { ...reference, digest: sha256("built elsewhere") };
+    const staged = await placeOnHost(localHost, environmentFile(elsewhere, archive.context), archive.context);
+    expect(staged.path).toContain(reference.digest);
+    expect(await unpackedPrefix(elsewhere, archive.context)).toBe(root);
+    expect(warnings(archive)).toEqual([expect.stringContaining(`uses ${reference.digest.slice(0, 16)}`)]);
+    await expect(archiveFile(elsewhere, archive.context)).rejects.toThrow("with another digest");
+    expect(fs.existsSync(archivePath(elsewhere.digest))).toBe(false);
 });
 
 test("`platform` builds for another machine without running its Python, and `system` steers the solver", async () => {

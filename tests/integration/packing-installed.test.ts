@@ -7,12 +7,19 @@ import { promisify } from "node:util";
 import { sha256 } from "../../provider/common/digest";
 import { findPython } from "../../provider/host/python";
 import { unpackedPrefix } from "../../provider/packing";
-import { ArchiveUnderTest, output, python, untar, useNewCache, wheel } from "../support/packing";
+import {
+    ArchiveUnderTest,
+    output,
+    packedAndRecounted as packed,
+    python,
+    untar,
+    useNewCache,
+    wheel,
+} from "../support/packing";
 import { condaTool, createEnvironment, pip, PLACEHOLDER, tinyEnvironment } from "../testbed/conda";
 import { type Files, writeFiles } from "../testbed/project";
 import { repository, scratch } from "../testbed/run";
 
-const packed = (prefix: string) => new ArchiveUnderTest({ prefix }).up();
 const text = (...parts: string[]) => fs.readFileSync(join(...parts), "utf8");
 
 async function installWheel(prefix: string, files: Files) {

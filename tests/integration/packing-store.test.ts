@@ -5,6 +5,7 @@ import { join, posix } from "node:path";
 import { gunzipSync, gzipSync } from "node:zlib";
 import { sha256OfFile } from "../../provider/common/digest";
 import { archiveFile, thisPlatform, unpackedPrefix } from "../../provider/packing";
+import { isChecked } from "../../provider/packing/store";
 import { openLocation } from "../../provider/storage";
 import { testContext } from "../support/context";
 import { ArchiveUnderTest, output, pretendEnvironment, python, useNewCache } from "../support/packing";
@@ -27,6 +28,9 @@ const STORES = {
 };
 
 beforeEach(() => void useNewCache());
+
+const anotherArchive = async (): Promise<string> =>
+    (await new ArchiveUnderTest({ prefix: pretendEnvironment({ "share/other": "bytes" }) }).up()).path;
 
 describe.each(Object.keys(STORES) as (keyof typeof STORES)[])("in a store on %s", (kind) => {
     async function open() {
@@ -85,6 +89,15 @@ describe.each(Object.keys(STORES) as (keyof typeof STORES)[])("in a store on %s"
         await archive.destroy();
     });
 
+    test("a cluster may use it where it lies, until it is written over", async () => {
+        const { settings, store, path } = await open();
+        const { digest } = await new ArchiveUnderTest({ prefix: pretendEnvironment(), ...settings }).up();
+        const published = { store, path: `${path}/${digest}.tar.gz` };
+        expect(await isChecked(published)).toBe(true);
+        await store.write(published.path, { file: await anotherArchive() });
+        expect(await isChecked(published)).toBe(false);
+    });
+
     test("a ready archive is watched, and never removed", async () => {
         const { settings, access, store, path, names } = await open();
         const put = async (text: string) => {
@@ -124,6 +137,21 @@ test("a damaged copy in the store is not used, and a new store takes over from t
     await archive.up();
     expect(["old", "new"].map((store) => fs.readdirSync(join(archive.folder, store)).length)).toEqual([0, 2]);
 });
+
+test.each(["store", "cache"])(
+    "a whole archive under another's digest in the %s is not used",
+    async (place) => {
+        const archive = new ArchiveUnderTest({ prefix: pretendEnvironment(), store: "archives" });
+        const { digest, path, reference } = await archive.up();
+        const wrong = fs.readFileSync(await anotherArchive());
+        const cache = useNewCache();
+        writeFiles(place === "store" ? archive.folder : cache, { [`archives/${digest}.tar.gz`]: wrong });
+        expect(await sha256OfFile(await archiveFile(reference, archive.context))).toBe(
+            await sha256OfFile(path),
+        );
+        expect(/does not have the digest/.test(archive.context.messages.join())).toBe(place === "store");
+    },
+);
 
 test("conda-pack's archive is taken as it is; compressing it again changes no digest", async () => {
     const archive = new ArchiveUnderTest({ archive: "env.tar.gz" });

@@ -1,7 +1,9 @@
+import assert from "node:assert/strict";
 import { execFileSync } from "node:child_process";
 import { join } from "node:path";
 import { strToU8, zipSync } from "fflate";
 import type { InputPath } from "../../provider/common/context";
+import { digestOfArchive } from "../../provider/packing/inspect";
 import { condaArchive } from "../../provider/resources/conda-archive";
 import type { StoredArchive } from "../../provider/resources/conda-archive/state";
 import { parseInputs } from "../../provider/resources/validation";
@@ -80,6 +82,15 @@ export class ArchiveUnderTest {
 
     refresh = async () => void (this.state = await condaArchive.read(this.state!, this.context));
     destroy = () => condaArchive.delete(this.state!, this.context);
+}
+
+/** Packs an installed environment, and checks that the archive alone gives its digest again. */
+export async function packedAndRecounted(prefix: string, exclude?: string[]) {
+    const archive = new ArchiveUnderTest({ prefix, exclude });
+    const outputs = await archive.up();
+    const { origin } = outputs.reference;
+    assert.equal(await digestOfArchive(outputs.path, origin, "the archive", archive.context), outputs.digest);
+    return outputs;
 }
 
 /** The least that passes for a conda environment. Its Python does not run. */

@@ -131,7 +131,7 @@ print(sc.master, sc.getConf().get("spark.submit.deployMode"), sys.prefix)
 print(*sc.range(1, numSlices=1).map(lambda _: (sys.prefix, __import__("net").WIDTH)).collect()[0])
 sc.stop()`;
         const expected = new RegExp(
-            `^yarn client ${project.env.SPARKYARD_CACHE_DIR}/environments/\\w+\n.*/container_\\w+/(\\./)?environment 8\n$`,
+            `^yarn client ${project.env.SPARKYARD_CACHE_DIR}/environments/\\w+-v2\n.*/container_\\w+/(\\./)?environment 8\n$`,
         );
         expect(await python(project, script)).toMatchObject({
             exitCode: 0,

@@ -19,13 +19,19 @@ import {
 } from "../../provider/packing/packer/prefixes";
 import { PIECE_SIZE, planSegments, stampOf } from "../../provider/packing/packer/segments";
 import { testContext } from "../support/context";
-import { ArchiveUnderTest, output, pretendEnvironment, untar, useNewCache } from "../support/packing";
+import {
+    ArchiveUnderTest,
+    output,
+    packedAndRecounted as packed,
+    pretendEnvironment,
+    untar,
+    useNewCache,
+} from "../support/packing";
 import { PLACEHOLDER } from "../testbed/conda";
 import { writeFiles } from "../testbed/project";
 import { scratch } from "../testbed/run";
 
 const SITE = "lib/python3.11/site-packages";
-const packed = (prefix: string, exclude?: string[]) => new ArchiveUnderTest({ prefix, exclude }).up();
 const listing = (archive: string) => output("tar", "-tzf", archive).split("\n");
 const read = (...parts: string[]) => fs.readFileSync(join(...parts));
 
