@@ -2,6 +2,7 @@
 import { createHash } from "node:crypto";
 import * as fs from "node:fs";
 import { join } from "node:path";
+import { strToU8, unzipSync, zipSync } from "fflate";
 import { sha256, sha256OfFile } from "../../provider/common/digest";
 import { localHost, which } from "../../provider/host";
 import { findPython } from "../../provider/host/python";
@@ -216,6 +217,24 @@ def build_wheel(folder, *_, **__):
     expect(warnings(archive)).toEqual([expect.stringContaining(`uses ${reference.digest.slice(0, 16)}`)]);
     await expect(archiveFile(elsewhere, archive.context)).rejects.toThrow("with another digest");
     expect(fs.existsSync(archivePath(elsewhere.digest))).toBe(false);
+});
+
+test("a local wheel that is replaced during the build counts as it went into the archive", async () => {
+    const first = wheel("mine", "1.0");
+    const [[name, bytes]] = Object.entries(first);
+    const second = zipSync({
+        ...unzipSync(bytes as Uint8Array),
+        "mine/__init__.py": strToU8('VERSION = "2"'),
+    });
+    const archive = new ArchiveUnderTest(
+        { channels, packages: ["python"], pip: ["--no-index", `./${name}`] },
+        first,
+    );
+    archive.context.status = (text) => /solving/.test(text) && archive.write({ [name]: second });
+    expect(python(untar((await archive.up()).path), "import mine; print(mine.VERSION)")).toBe("2");
+    expect(await archive.diff()).toEqual([]);
+    archive.write(first);
+    expect(await archive.diff()).toEqual(["the packages asked for changed"]);
 });
 
 test("`platform` builds for another machine without running its Python, and `system` steers the solver", async () => {

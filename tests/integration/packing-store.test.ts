@@ -153,6 +153,16 @@ test.each(["store", "cache"])(
     },
 );
 
+test("a ready archive that is replaced while it is taken is refused", async () => {
+    const [first, second] = [
+        (await new ArchiveUnderTest({ prefix: pretendEnvironment() }).up()).path,
+        await anotherArchive(),
+    ];
+    const archive = new ArchiveUnderTest({ archive: "a.tar.gz" }, { "a.tar.gz": fs.readFileSync(first) });
+    archive.context.status = () => archive.write({ "a.tar.gz": fs.readFileSync(second) });
+    await expect(archive.up()).rejects.toThrow("a.tar.gz changed while it was being read");
+});
+
 test("conda-pack's archive is taken as it is; compressing it again changes no digest", async () => {
     const archive = new ArchiveUnderTest({ archive: "env.tar.gz" });
     const file = join(archive.folder, "env.tar.gz");

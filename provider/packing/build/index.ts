@@ -26,6 +26,8 @@ export interface BuildSettings {
     exclude: readonly string[];
     /** Its versions stay where the spec allows. */
     previous?: Lock;
+    /** See `Workshop`. */
+    projectDigests?: Map<string, string>;
 }
 
 /** That of RHEL 8, so that what is built on a new laptop runs on a cluster of some age. */
@@ -116,7 +118,7 @@ export async function build(
     settings: BuildSettings,
     context: Context,
 ): Promise<Packed & { lock: Lock }> {
-    const { builder, exclude, previous } = settings;
+    const { builder, exclude, previous, projectDigests = new Map<string, string>() } = settings;
     const glibc = glibcFor(wanted);
     const spec = { ...wanted, system: { ...wanted.system, glibc } };
     const { platform } = spec;
@@ -128,7 +130,7 @@ export async function build(
 
     return withWorkFolder(async (folder) => {
         const prefix = join(folder, "env");
-        const workshop = { spec, folder, prefix, context };
+        const workshop = { spec, folder, prefix, context, projectDigests };
         const conda = await (usesConda(spec)
             ? installer.install(workshop, previous?.conda ?? [])
             : createFromHostPython(workshop));

@@ -9,7 +9,7 @@ import { pythonTool } from "../../host/python";
 import { withCredentials, withoutCredentials } from "../credentials";
 import type { Environment } from "../environment";
 import { thisPlatform } from "../platform";
-import { projectFiles } from "../spec/local-projects";
+import { digestOfProject, projectFiles } from "../spec/local-projects";
 import { canonicalName, nameIn } from "../spec/python/requirement";
 import { isOption, localPath, splitLocal } from "../spec/spec";
 import { uvSettings } from "./pip-settings";
@@ -30,7 +30,12 @@ function uvPlatform({ spec: { platform, system } }: Workshop): string | undefine
 }
 
 /** Local projects are built from copies: a build litters its folder, and uv would miss an edit in the original. */
-async function copyProjects({ spec, folder, context }: Workshop): Promise<Map<string, string>> {
+async function copyProjects({
+    spec,
+    folder,
+    context,
+    projectDigests,
+}: Workshop): Promise<Map<string, string>> {
     const copies = new Map<string, string>();
     for (const path of new Set(spec.pip.flatMap((line) => splitLocal(line)?.path ?? []))) {
         const original = localPath(path, context.projectDir);
@@ -38,6 +43,7 @@ async function copyProjects({ spec, folder, context }: Workshop): Promise<Map<st
         for (const file of statSync(original).isFile() ? [""] : await projectFiles(original)) {
             await cp(join(original, file), join(copy, file), { dereference: true });
         }
+        if (existsSync(copy)) projectDigests.set(original, await digestOfProject(copy));
         // Some projects take their version from git.
         if (existsSync(join(original, ".git"))) await symlink(join(original, ".git"), join(copy, ".git"));
         await dropLocalSources(copy);

@@ -12,6 +12,8 @@ export interface Workshop {
     folder: string;
     prefix: string;
     context: Context;
+    /** Gets the digest of each local project as it was copied, by its path. */
+    projectDigests: Map<string, string>;
 }
 
 /** Something that installs conda packages. */

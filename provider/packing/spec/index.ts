@@ -141,15 +141,21 @@ export async function readSpec(
     return spec;
 }
 
-/** Changes when, and only when, the spec has to be resolved again. */
-export async function digestOfSpec(spec: Spec, projectDir: string): Promise<string> {
+/** Changes when, and only when, the spec has to be resolved again. A project in `projectDigests` is not read. */
+export async function digestOfSpec(
+    spec: Spec,
+    projectDir: string,
+    projectDigests?: ReadonlyMap<string, string>,
+): Promise<string> {
     const requirements = spec.pip.filter((line) => !isOption(line)).sort();
     const paths = requirements.flatMap((line) => splitLocal(line)?.path ?? []);
+    const digestAt = async (path: string): Promise<string> =>
+        projectDigests?.get(path) ?? digestOfProject(path);
     return digestOf({
         ...spec,
         conda: spec.conda.toSorted(),
         pip: [...spec.pip.filter(isOption), ...requirements],
         constraints: spec.constraints.toSorted(),
-        projects: await Promise.all(paths.map((path) => digestOfProject(localPath(path, projectDir)))),
+        projects: await Promise.all(paths.map((path) => digestAt(localPath(path, projectDir)))),
     });
 }

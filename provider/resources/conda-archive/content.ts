@@ -7,6 +7,7 @@ import { thisPlatform } from "../../packing/platform";
 import type { InstalledOrigin, Origin } from "../../packing/reference";
 import { digestOfSpec, readSpec } from "../../packing/spec";
 import { type Spec, specOfLock, usesConda } from "../../packing/spec/spec";
+import { SourceChanged } from "../../storage/payload";
 import { type ArchiveInputs, existingOrigin } from "./inputs";
 import type { ArchiveContent } from "./state";
 
@@ -55,14 +56,16 @@ function specSource(inputs: ArchiveInputs, context: Context): ArchiveSource {
             const isLocked = previous && (await digestOfSpec(spec, projectDir)) === last?.stamp;
             // This machine's Python is for this machine's platform, whatever the last one's was.
             if (!isLocked && !usesConda(spec)) spec.platform = thisPlatform();
-            const stamp = await digestOfSpec(spec, projectDir);
 
+            const projectDigests = new Map<string, string>();
             const { build } = await import("../../packing/build");
             const { lock, ...packed } = await build(
                 isLocked ? specOfLock(previous) : spec,
-                { builder, exclude, previous },
+                { builder, exclude, previous, projectDigests },
                 context,
             );
+            // A project may be edited during the build, so it counts as it went into the archive.
+            const stamp = await digestOfSpec(spec, projectDir, projectDigests);
             const origin = { kind: "lock" as const, lock, builder, exclude };
             return { packed, origin, stamp, revision, platformNamed: inputs.platform !== undefined };
         },
@@ -124,6 +127,7 @@ function readySource(
         async make() {
             const stampBefore = await stamp();
             const { uri, ...packed } = await (await load()).takeReady(origin.location, inputs, context);
+            if ((await stamp()) !== stampBefore) throw new SourceChanged(origin.location);
             return { packed, origin, stamp: stampBefore, readyUri: uri };
         },
     };

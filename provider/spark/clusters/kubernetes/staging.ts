@@ -28,16 +28,11 @@ export async function stagingFolder(
 
 /** An archive that is published in the same bucket or file system needs no copy. */
 export async function publishedEnvironment(job: Job, folder: Location): Promise<string | undefined> {
-    const uri = job.environment?.uri;
+    const uri = job.environment?.store && job.environment.uri;
     if (!uri || folder.uri.startsWith("file:")) return undefined;
     const [archive, staging] = [parseUri(uri, "environment"), parseUri(folder.uri, INPUT)];
     if (archive.scheme !== staging.scheme || archive.authority !== staging.authority) return undefined;
-    const { store } = folder;
-    // A ready archive is watched by its CondaArchive, and is not named by a digest.
-    const isUsable = await (job.environment?.store
-        ? isChecked({ store, path: archive.path })
-        : store.stat(archive.path));
-    return isUsable ? encodedUri(uri) : undefined;
+    return (await isChecked({ store: folder.store, path: archive.path })) ? encodedUri(uri) : undefined;
 }
 
 /** Pods run as the image's user, so on a volume or on HDFS the folder above decides who may read. */
