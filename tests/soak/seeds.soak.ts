@@ -5,7 +5,14 @@ import { repository } from "../testbed/run";
 export function run([count = "20"]: string[]) {
     const files = execFileSync(
         "git",
-        ["grep", "-l", "fast-check", "tests/unit", "tests/integration/release-*"],
+        [
+            "grep",
+            "-l",
+            "fast-check",
+            "tests/unit",
+            "tests/integration/release-*",
+            "tests/integration/edits-*",
+        ],
         {
             cwd: repository,
             encoding: "utf8",

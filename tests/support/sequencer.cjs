@@ -25,6 +25,9 @@ const LONGEST_FIRST = [
     "package-install",
     "gitops",
     "history",
+    "release-surface",
+    "release-upgrade",
+    "release-upgrade-python",
 ];
 
 const rank = ({ path }) => {

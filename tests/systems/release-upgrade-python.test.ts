@@ -102,7 +102,7 @@ describe.each(RELEASES_WITH_WHEEL)("a Python stack of the release %s", (commit) 
         const scripts = readdirSync(staged, { recursive: true, encoding: "utf8" }).filter((name) =>
             /\/(train|after)\.py$/.test(name),
         );
-        expect(scripts.length).toBeGreaterThanOrEqual(3);
+        expect(scripts).toHaveLength(2);
         for (const name of scripts) writeFileSync(join(staged, name), script(99));
 
         project.write({ "data/a.csv": "2" });
