@@ -22,6 +22,8 @@ export interface LocalFile {
     fetch(): Promise<string>;
     /** The content of one of the job's own files, without a copy in the cache. */
     bytes?(): Promise<Uint8Array>;
+    /** What a zip that is made for the job holds. */
+    members?: readonly { name: string; bytes(): Promise<Uint8Array> }[];
     /** For a file that may have to be built again, and then have another digest: the one that can be fetched. */
     obtain?(): Promise<LocalFile>;
 }

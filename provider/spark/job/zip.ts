@@ -35,7 +35,7 @@ export function zippedModules(name: string, members: readonly Member[]): LocalFi
         await markUsed(dirname(path));
         return path;
     }
-    return { role: "pyFiles", name, digest, fetch };
+    return { role: "pyFiles", name, digest, members, fetch };
 }
 
 /** A job's own `sparkyard_job` is found by its name, so it stays loose. */
