@@ -11,12 +11,14 @@ import type { Entry, History, Saved } from "../resources/spark-job/history";
 import { historyOf } from "../resources/spark-job/state";
 import { accessOfJob } from "../spark/clusters";
 import { type Location, openLocation } from "../storage";
-import { EXIT, type Options, print, printJson, tell, UsageError } from "./output";
-import { jobOf, type JobResource } from "./runs";
+import { EXIT, mask, type Options, print, printJson, rememberSecrets, tell, UsageError } from "./output";
+import { jobOf, type JobResource, secretsOfRun } from "./runs";
 import { findOne } from "./stack";
 
 /** What a driver that was killed had not finished saving. */
 const DRAFT = /\.sparkyard-draft(\/|$)/;
+
+const shown = (name: string): string => printable(mask(name));
 
 interface SavedFile {
     name: string;
@@ -59,12 +61,12 @@ async function filesIn({ store, path }: Location): Promise<SavedFile[]> {
 
 async function download({ store, path }: Location, { name, size }: SavedFile, target: string): Promise<void> {
     const content = await store.stream(posix.join(path, name));
-    if (!content) throw new UserError(`${printable(name)} has just been removed.`);
+    if (!content) throw new UserError(`${shown(name)} has just been removed.`);
     await mkdir(dirname(target), { recursive: true });
     await createAtomically(target, async (draft) => {
         await writeFile(draft, content);
         if ((await stat(draft)).size !== size)
-            throw new UserError(`${printable(name)} arrived short.`, "Try again.");
+            throw new UserError(`${shown(name)} arrived short.`, "Try again.");
     });
 }
 
@@ -78,6 +80,7 @@ export async function get(name: string, wanted: string | undefined, options: Opt
             "A script saves with sparkyard_job.save(path).",
         );
 
+    rememberSecrets(secretsOfRun(resource, id));
     const folder = await openFolder(saved, resource);
     const all = await filesIn(folder);
     if (all.length === 0) {
@@ -98,12 +101,13 @@ export async function get(name: string, wanted: string | undefined, options: Opt
     const taken = files.map(targetOf).find((target) => existsSync(target));
     if (taken && !options.force) {
         const remedy = "Name another folder with --output, or add --force.";
-        throw new UserError(`${printable(taken)} exists already, so nothing was downloaded.`, remedy);
+        throw new UserError(`${shown(taken)} exists already, so nothing was downloaded.`, remedy);
     }
     for (const file of files) {
         await download(folder, file, targetOf(file));
-        if (!options.json) print(`${printable(targetOf(file))}  ${formatBytes(file.size)}`);
+        if (!options.json) print(`${shown(targetOf(file))}  ${formatBytes(file.size)}`);
     }
-    if (options.json) printJson(files.map((file) => ({ run: id, file: targetOf(file), bytes: file.size })));
+    if (options.json)
+        printJson(files.map((file) => ({ run: id, file: mask(targetOf(file)), bytes: file.size })));
     return EXIT.fine;
 }

@@ -2,6 +2,7 @@
 import { isCredentialName } from "../common/credentials";
 import { type Pool, poolOf, type PoolSettings } from "../pool";
 import type { StoredPool } from "../resources/gpu-worker-pool/state";
+import { secretsByRun, unstoredSecrets, withSecrets } from "../resources/spark-job/run-secrets";
 import type { StoredJob } from "../resources/spark-job/state";
 import { openSession } from "../spark/clusters";
 import type { Job } from "../spark/job/schema";
@@ -32,8 +33,15 @@ export function poolFor({ pendingInputs, state, context }: PoolResource): Pool {
     return { ...poolOf({ id: context.owner, settings }), stored: state?.allocation };
 }
 
-export const sessionFor = (resource: JobResource): Promise<Session> =>
-    openSession(jobOf(resource), resource.context);
+/** The secrets that a stored run was given. They may have been rotated since. */
+export const secretsOfRun = ({ state, context }: JobResource, id = state?.run.id): string[] =>
+    (state && id && secretsByRun(state, context)[id]) || [];
+
+export async function sessionFor(resource: JobResource): Promise<Session> {
+    const secrets = [...secretsOfRun(resource), ...(await unstoredSecrets(resource.context))];
+    rememberSecrets(secrets);
+    return withSecrets(await openSession(jobOf(resource), resource.context), secrets);
+}
 
 /** The job's latest run: the one in state, or one that an `up` has started since. */
 export async function latestRun({ state }: JobResource, { driver }: Session): Promise<Run | undefined> {

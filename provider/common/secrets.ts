@@ -1,5 +1,6 @@
 import type { InputPath } from "./context";
 import { credentialsIn } from "./credentials";
+import { wellFormed } from "./text";
 
 export const MASK = "[secret]";
 
@@ -59,6 +60,8 @@ function formsOf(secret: string): string[] {
         ],
         ...[inXml, inXml.replaceAll('"', "&quot;").replaceAll("'", "&#x27;")],
         ...[secret.replaceAll("'", "'\\''"), secret.replaceAll("'", `'"'"'`), secret.trim()],
+        // As the name of a saved file.
+        secret.replaceAll(":", "_"),
     ];
     const encoded = [bytes.toString("base64"), ...base64Cores(bytes)].flatMap((form) => [
         form,
@@ -106,7 +109,8 @@ function blot(text: string, hidden: Uint8Array): string {
 
 /**
  * Hides the secrets in any of their forms. Logs are cut and wrapped before they reach us, so a long piece of one is
- * hidden too, unless `wholeOnly` is set for data that has to stay intact.
+ * hidden too, unless `wholeOnly` is set for data that has to stay intact. All that is shown or stored of a job's
+ * text comes through here, and a mask can split a surrogate pair as a cut can, so the result is made well-formed.
  */
 export function maskSecrets(text: string, values: readonly string[], { wholeOnly = false } = {}): string {
     const secrets = [...new Set(values)].filter((value) => value.length >= SHORTEST_MASKED);
@@ -121,5 +125,5 @@ export function maskSecrets(text: string, values: readonly string[], { wholeOnly
             if (pieces.has(text.slice(at, at + SHORTEST_PIECE))) hidden.fill(1, at, at + SHORTEST_PIECE);
         }
     }
-    return hidden.includes(1) ? blot(text, hidden) : text;
+    return wellFormed(hidden.includes(1) ? blot(text, hidden) : text);
 }

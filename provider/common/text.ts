@@ -58,11 +58,19 @@ export function lastLines(text: string, count: number): string {
 /** Whether shells, YARN and the JVM all pass this text on as it is. */
 export const isPlainText = (text: string): boolean => /^[\w@%+=:,./ -]+$/.test(text);
 
+const escape = (character: string): string => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`;
+
+/** Spells out each half of a surrogate pair that stands alone, since UTF-8 cannot hold one and gRPC refuses it. */
+export const wellFormed = (text: string): string => text.replace(/\p{Surrogate}/gu, escape);
+
+/** Pulumi's engine takes these marks for a colour, and crashes on one that it does not know. */
+export const withoutColourTags = (text: string): string => text.replaceAll("<{%", "<{ %");
+
 /** Text from a job, on one line and with nothing that a terminal would act on. */
 export function printable(text: string): string {
-    const escape = (character: string): string =>
-        `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`;
-    return text.replaceAll("\n", "\\n").replace(/[\p{Cc}\p{Bidi_Control}\u2028\u2029]/gu, escape);
+    return wellFormed(text)
+        .replaceAll("\n", "\\n")
+        .replace(/[\p{Cc}\p{Bidi_Control}\u2028\u2029]/gu, escape);
 }
 
 export function shortened(text: string, length: number): string {

@@ -1,6 +1,7 @@
 import { assertReadable } from "../common/formats";
 import type { Lifecycle } from "../resources/lifecycle";
 import type { Identity } from "./identity";
+import { sendable } from "./sendable";
 
 export type Properties = Record<string, unknown>;
 
@@ -18,7 +19,7 @@ export function toOutputs<State>(
     record: StoredRecord<State>,
 ): Properties {
     return {
-        ...JSON.parse(JSON.stringify(lifecycle.outputs(record.state))),
+        ...sendable(JSON.parse(JSON.stringify(lifecycle.outputs(record.state))), record.identity),
         stateVersion: lifecycle.stateVersion,
         record: JSON.stringify(record),
     };

@@ -4,6 +4,7 @@ import { localHost } from "../../provider/host";
 import { withoutDocuments } from "../../provider/spark/run/journal/sources";
 import { asDriver } from "../support/job-module";
 import { pythonTool, sharedInstall } from "../testbed/python-tools";
+import { repository } from "../testbed/run";
 
 /** mypy's environment has NumPy. */
 const withNumPy = async () => ({ python: join(await pythonTool("mypy"), "../python") });
@@ -41,12 +42,84 @@ sparkyard_job.report(a=np.int8(1), e=pathlib.PurePosixPath("/x"), f="é\\U0001F6
     expect(journal!.result).toEqual({ a: 1, b: [0, 1], c: { 1: [true, null] }, d: 1.5, e: "/x", f: "é😀" });
 });
 
+test("an odd value is left out with one warning, and the job goes on with the others", async () => {
+    const calls = [
+        ["log(3, loss=1)", "give each value a name"],
+        ["log(loss=2, list=[1, 2])", "list is not one number, but a list"],
+        ["log(step='one', loss=3)", "step is not a finite number"],
+        ["log(sulky=Sulky())", "sulky raised KeyError when it was read"],
+        ["report(model=object(), kept=1)", "model holds a object, which JSON cannot hold"],
+        [
+            "report(all=list(range(20000)), small=2)",
+            "all is left out: the result would be larger than 64 KiB",
+        ],
+        ["report(giant=10**100000)", "giant is left out"],
+        ["report(circle=circle)", "circle has more than 100 levels, or holds itself"],
+    ];
+    const script = `
+circle = []; circle.append(circle)
+class Sulky:
+    def __float__(self): raise KeyError
+for _ in range(2):
+${calls.map(([call]) => `    sparkyard_job.${call}`).join("\n")}
+sparkyard_job.log(loss=4); sparkyard_job.log(step=10**400, loss=10**400); sparkyard_job.log(step=2**53 + 1, loss=5)`;
+    const { exitCode, stderr, journal } = await asDriver(script);
+    expect(exitCode).toBe(0);
+    expect(journal!.warnings).toEqual(calls.map(([, message]) => expect.stringContaining(message)));
+    expect(stderr).toBe(`${journal!.warnings!.join("\n")}\n`);
+    expect(journal!.result).toEqual({ kept: 1, small: 2 });
+    const counted = [1, 2, 3, 1, 2, 3, 4, null].map((value, at) => [at, value]);
+    expect(journal!.curves).toEqual([{ name: "loss", points: [...counted, [2 ** 53, 5]] }]);
+});
+
+test("a number of any kind that a double cannot hold is text, and no other is", async () => {
+    const script = `
+import numpy as np
+from decimal import Decimal
+sparkyard_job.report(
+    text=[2**53 + 1, np.uint64(2**64 - 1), Decimal(-2**53 - 1), Decimal("1e400"), Decimal("1e-400"), 10**5000],
+    numbers=[2**53, 2**60, np.int64(-2**63), 1e23, 2.0**53 + 2, Decimal(2**53), Decimal(1) / 3, Decimal("inf"), True],
+)`;
+    expect((await asDriver(script, await withNumPy())).journal!.result).toEqual({
+        text: [
+            "9007199254740993",
+            "18446744073709551615",
+            "-9007199254740993",
+            "1E+400",
+            "1E-400",
+            `${10n ** 5000n}`,
+        ],
+        numbers: [2 ** 53, 2 ** 60, -(2 ** 63), 1e23, 2 ** 53 + 2, 2 ** 53, 1 / 3, null, true],
+    });
+});
+
+test("outside a driver, what cannot be printed ends no task", async () => {
+    const script = `import sys, sparkyard_job as job
+job.log(step=10**5000, name="caf\\udce9 \\u65e5"); sys.stdout.close(); job.report(a=1)`;
+    const env = { PYTHONIOENCODING: "ascii:strict", PYTHONPATH: join(repository, "sdk/python") };
+    expect(await localHost.run(["python3", "-Bc", script], { env })).toMatchObject({
+        exitCode: 0,
+        stdout: "sparkyard_job.log: name=caf\\udce9 \\u65e5\n",
+    });
+});
+
+test("a save that fails halfway leaves no draft, and the earlier save as it was", async () => {
+    const script = `
+import os, resource
+os.makedirs("out/closed"); open("out/closed/a", "w").close(); os.chmod("out/closed", 0o500)
+open("out/large", "w").write("x" * 100000); open("small", "w").write("first")
+sparkyard_job.save("small", "model")
+resource.setrlimit(resource.RLIMIT_FSIZE, (50000, 50000))
+for source in ["out/large", "out"]:
+    try:
+        sparkyard_job.save(source, "model")
+    except OSError as error:
+        print("too large" in str(error), os.listdir("saved"), open("saved/model").read())
+os.chmod("out/closed", 0o700)`;
+    expect((await asDriver(script)).stdout).toBe("True ['model'] first\n".repeat(2));
+});
+
 test.each([
-    ["log(3, loss=1)", "give each value a name"],
-    ["log(loss=[1, 2])", "loss is not one number, but a list"],
-    ["log(step='one', loss=1)", "step is not a finite number"],
-    ["report(model=object())", "model holds a object, which JSON cannot hold"],
-    ["report(all=list(range(20000)))", "larger than 64 KiB"],
     ["save('absent')", "absent on the driver's machine"],
     ["save('job.py', '../job.py')", "is not a name"],
     ["save('job.py', '/job.py')", "is not a name"],

@@ -8,6 +8,7 @@ import { hasFailed, isActive, type Run } from "../../spark/run/record";
 import { failureOf } from "./apply";
 import { Chronicle, keepForSuccessor } from "./chronicle";
 import { release } from "./release";
+import { forgetUnstoredSecrets, secretsByRun, unstoredSecrets, withSecrets } from "./run-secrets";
 import type { StoredJob } from "./state";
 import { sessionOfRun } from "./whereabouts";
 
@@ -21,22 +22,25 @@ export async function lookAgain(
 ): Promise<{ run: Run; isElsewhere: boolean }> {
     const present = await openSession(job, context);
     const session = await sessionOfRun(state, context, present);
-    const run = await withObservation(session, state.run, await session.driver.observe(state.run));
+    const masking = withSecrets(session, secretsByRun(state, context)[state.run.id] ?? []);
+    const run = await withObservation(masking, state.run, await session.driver.observe(state.run));
     return { run, isElsewhere: session !== present };
 }
 
 /** A job is never "gone": one that has finished stays finished when the cluster forgets it. */
 export async function refresh(stored: StoredJob, context: Context): Promise<StoredJob> {
     let state = stored;
-    const chronicle = new Chronicle(stored, context);
+    const chronicle = new Chronicle(stored, await unstoredSecrets(context), context);
     try {
         // An `up` that was killed may have started a run that state has not heard of.
-        const session = await openSession(state.job, context);
-        await refuseOthersRun(session.driver.records.notices, context.owner, state.run.id);
-        const recorded = await session.driver.records.read();
+        const present = await openSession(state.job, context);
+        await refuseOthersRun(present.driver.records.notices, context.owner, state.run.id);
+        const recorded = await present.driver.records.read();
         if (recorded?.follows === state.run.id) {
-            state = { ...state, run: recorded, result: undefined, artifacts: undefined };
+            const past = chronicle.upTo(recorded, chronicle.secretsGivenTo(recorded));
+            state = { ...state, ...past, run: recorded, result: undefined, artifacts: undefined };
         }
+        const session = withSecrets(present, chronicle.secretsGivenTo(state.run));
         if (isActive(state.run)) state = { ...state, run: (await lookAgain(state, state.job, context)).run };
         const { run, result } = state;
         if (hasFailed(run) && !hasFailed(stored.run)) context.warn(failureOf(run).message);
@@ -47,12 +51,15 @@ export async function refresh(stored: StoredJob, context: Context): Promise<Stor
         if (!(error instanceof UserError)) throw error;
         context.warn(`The job is left as it was last seen. ${error.problem}`);
     }
-    return state === stored ? stored : { ...state, history: chronicle.upTo(state.run) };
+    return state === stored
+        ? stored
+        : { ...state, ...chronicle.upTo(state.run, chronicle.secretsGivenTo(state.run)) };
 }
 
 export async function remove(state: StoredJob, context: Context): Promise<void> {
     const session = await sessionOfRun(state, context);
     await release(state, session);
     await session.driver.destroy?.();
+    await forgetUnstoredSecrets(context);
     keepForSuccessor(state, context);
 }

@@ -3,8 +3,10 @@ import type { Context } from "../../common/context";
 import { isCredentialName } from "../../common/credentials";
 import { digestOf } from "../../common/digest";
 import { messageOf, PartialFailure, Unreachable, UserError } from "../../common/errors";
+import { withoutColourTags } from "../../common/text";
 import { accessOfJob, identityOf, openSession } from "../../spark/clusters";
 import type { Job } from "../../spark/job/schema";
+import { jobSecretValues } from "../../spark/job/secrets";
 import type { Session } from "../../spark/run/driver";
 import { hasFailed, isActive, type Particulars, type Run } from "../../spark/run/record";
 import { runOnce } from "../../spark/run/runner";
@@ -13,6 +15,7 @@ import { Comparison } from "./changes";
 import { Chronicle } from "./chronicle";
 import { particularsOf } from "./origin";
 import { leaveCluster } from "./release";
+import { unstoredSecrets, whileKeepingSecrets } from "./run-secrets";
 import { inspect, type Inspection, portable, type StoredJob } from "./state";
 import { sessionOfRun } from "./whereabouts";
 
@@ -20,7 +23,7 @@ export function failureOf(run: Run): UserError {
     const name = run.applicationId ? `The job (${run.applicationId})` : "The job";
     const link = run.trackingUrl ? `\nMore: ${run.trackingUrl}` : "";
     return new UserError(
-        `${name} ${run.state === "lost" ? "has no verdict" : "failed"}. ${run.error}${link}`,
+        `${name} ${run.state === "lost" ? "has no verdict" : "failed"}. ${withoutColourTags(run.error ?? "")}${link}`,
     );
 }
 
@@ -62,7 +65,7 @@ function interruption({ cause, state }: PartialFailure<Run>): unknown {
 
 class Update {
     private readonly comparison: Comparison;
-    private readonly chronicle: Chronicle;
+    /** All that this `up` masks. It grows by those of a run that an earlier `up` started, which may have been rotated. */
     private readonly moreSecrets: string[];
     private spare: StoredJob["spare"];
 
@@ -70,31 +73,39 @@ class Update {
         private readonly previous: StoredJob | undefined,
         private job: Job,
         private readonly inspection: Inspection,
+        private readonly chronicle: Chronicle,
         private readonly context: Context,
     ) {
         this.comparison = new Comparison(inspection, previous, context);
-        this.chronicle = new Chronicle(previous, context);
         this.spare = previous?.spare;
-        this.moreSecrets = Object.entries(inspection.contents.properties).flatMap(([key, value]) =>
+        const ofProperties = Object.entries(inspection.contents.properties).flatMap(([key, value]) =>
             isCredentialName(key) ? [value] : [],
         );
+        this.moreSecrets = [...jobSecretValues(job, context.secrets), ...ofProperties];
     }
 
     async toVerdict(): Promise<StoredJob> {
         const { previous } = this;
         const isUnchanged = previous !== undefined && this.isCurrent(previous.run);
+        if (isUnchanged && !hasFailed(previous.run)) this.maskSecretsOf(previous.run);
         if (isUnchanged && !isActive(previous.run) && !hasFailed(previous.run)) return this.keepRun(previous);
 
         const particulars = particularsOf(this.inspection, this.reasons(), this.context);
         const { moves, ...chosen } = await chooseSession(previous, isUnchanged, this.job, this.context);
         const session = { ...chosen.session, moreSecrets: this.moreSecrets };
         this.job = session.job;
-        const run = await this.seeThrough(session, particulars, moves);
+        const run = await whileKeepingSecrets(this.moreSecrets, this.context, () =>
+            this.seeThrough(session, particulars, moves),
+        );
         if (hasFailed(run)) throw new PartialFailure(failureOf(run), this.stateOf(run));
         return this.withResult(run, async () => session);
     }
 
     private readonly isCurrent = (run: Run): boolean => this.comparison.changedSince(run).length === 0;
+
+    private maskSecretsOf(run: Run): void {
+        this.moreSecrets.push(...this.chronicle.secretsGivenTo(run));
+    }
 
     /** Why the job runs, for its history. */
     private reasons(): string[] {
@@ -131,7 +142,10 @@ class Update {
         const keeper = new Keeper(session, work, moves ? undefined : this.spare);
         const run = await runOnce(session, {
             ...{ contents, stamp, particulars, isCurrent, keeper },
-            onAdopt: (adopted) => this.warnOfSecretsIn(adopted),
+            onAdopt: (adopted) => {
+                this.maskSecretsOf(adopted);
+                this.warnOfSecretsIn(adopted);
+            },
             onReplaced: (old) => chronicle.noteReplaced(session, old),
             known: previous?.run,
             leaveOldCluster: moves ? () => leaveCluster(previous!, session, isCurrent) : undefined,
@@ -170,7 +184,7 @@ class Update {
         return {
             job: portable(this.job, this.context),
             run,
-            history: this.chronicle.upTo(run),
+            ...this.chronicle.upTo(run, this.moreSecrets),
             sealKey: stamp.seals && sealKey,
             spare: this.spare,
         };
@@ -179,5 +193,6 @@ class Update {
 
 /** Brings a job to its verdict: with no new run where one for these inputs has succeeded or is under way. */
 export async function apply(previous: StoredJob | undefined, job: Job, context: Context): Promise<StoredJob> {
-    return new Update(previous, job, await inspect(job, context), context).toVerdict();
+    const chronicle = new Chronicle(previous, await unstoredSecrets(context), context);
+    return new Update(previous, job, await inspect(job, context), chronicle, context).toVerdict();
 }

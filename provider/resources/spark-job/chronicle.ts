@@ -2,49 +2,80 @@
 import type { Context } from "../../common/context";
 import { messageOf, UserError } from "../../common/errors";
 import { lineageOf } from "../../common/ids";
-import type { Session } from "../../spark/run/driver";
+import { printable } from "../../common/text";
+import { secretsOf, type Session } from "../../spark/run/driver";
 import { withObservation } from "../../spark/run/follow";
 import { readJournal } from "../../spark/run/journal";
 import { isActive, type Run } from "../../spark/run/record";
 import { readResult } from "../../spark/run/result";
 import { hasVerdict, type History, withRun } from "./history";
+import { secretsByRun, withSecrets } from "./run-secrets";
 import { historyOf, type StoredJob } from "./state";
 
+type Past = Required<Pick<StoredJob, "history" | "secrets">>;
+
+const pastOf = (state: StoredJob, context: Context): Past => ({
+    history: historyOf(state, context),
+    secrets: secretsByRun(state, context),
+});
+
 /** By lineage. `--replace` deletes a job and creates it anew in one process, and tells the create nothing. */
-const ofDeletedJobs = new Map<string, History>();
+const ofDeletedJobs = new Map<string, Past>();
 
 export function keepForSuccessor(state: StoredJob, context: Context): void {
-    ofDeletedJobs.set(lineageOf(context.owner), historyOf(state, context));
+    ofDeletedJobs.set(lineageOf(context.owner), pastOf(state, context));
 }
 
 export class Chronicle {
     private history: History;
+    private readonly secrets: Past["secrets"];
+    /** What a run that state has not heard of may have been given. */
+    private readonly likelySecrets: string[];
 
-    constructor(stored: StoredJob | undefined, context: Context) {
-        this.history = stored
-            ? historyOf(stored, context)
-            : (ofDeletedJobs.get(lineageOf(context.owner)) ?? []);
+    constructor(stored: StoredJob | undefined, unstoredSecrets: string[], context: Context) {
+        const past = stored ? pastOf(stored, context) : ofDeletedJobs.get(lineageOf(context.owner));
+        this.history = past?.history ?? [];
+        this.secrets = { ...past?.secrets };
+        this.likelySecrets = [...unstoredSecrets, ...((stored && this.secrets[stored.run.id]) ?? [])];
     }
 
     get isEmpty(): boolean {
         return this.history.length === 0;
     }
 
-    /** The history, with `run` as it stands. */
-    upTo(run: Run): History {
-        return withRun(this.history, run);
+    /** For a run that an earlier `up` started. */
+    secretsGivenTo({ id }: Run): string[] {
+        return this.secrets[id] ?? this.likelySecrets;
+    }
+
+    /** The history with `run` as it stands, and the secrets of the runs whose output or files can still be shown. */
+    upTo(run: Run, secrets: readonly string[]): Past {
+        this.keepSecrets(run, secrets);
+        const history = withRun(this.history, run);
+        const isShown = (id: string): boolean =>
+            id === run.id || history.some((entry) => entry.id === id && entry.saved);
+        return {
+            history,
+            secrets: Object.fromEntries(Object.entries(this.secrets).filter(([id]) => isShown(id))),
+        };
+    }
+
+    private keepSecrets({ id }: Run, secrets: readonly string[]): void {
+        this.secrets[id] ??= [...new Set(secrets)];
     }
 
     /** For a run that has not succeeded. Its journal must not hide its verdict. */
     async note(session: Session, run: Run): Promise<void> {
+        this.keepSecrets(run, secretsOf(session));
         const journal = run.seen ? await readJournal(session, run).catch(() => undefined) : undefined;
         this.history = withRun(this.history, run, { journal });
     }
 
     /** For a run that is about to be cleared away. It may have ended with nobody watching. */
-    async noteReplaced(session: Session, stored: Run): Promise<void> {
+    async noteReplaced(present: Session, stored: Run): Promise<void> {
         const known = this.history.find(({ id }) => id === stored.id);
         if (known && hasVerdict(known)) return;
+        const session = withSecrets(present, this.secretsGivenTo(stored));
         const look = async (): Promise<Run> =>
             withObservation(session, stored, await session.driver.observe(stored));
         const run = isActive(stored) ? await look().catch(() => stored) : stored;
@@ -62,6 +93,7 @@ export class Chronicle {
                 session.context.warn(`If the job reported anything with sparkyard_job, that ${fault}`);
             return undefined;
         });
+        for (const warning of journal?.warnings ?? []) session.context.warn(printable(warning));
         // The curves are kept even if `resultFile` is at fault.
         this.history = withRun(this.history, run, { journal });
         const result = { ...journal?.result, ...(await readResult(session, run)) };

@@ -23,6 +23,8 @@ export interface StoredJob {
     artifacts?: Record<string, string>;
     /** The first releases kept none: read it with `historyOf`. */
     history?: History;
+    /** The secrets that runs were given, by their ids. The first releases kept none: read them with `secretsByRun`. */
+    secrets?: Record<string, string[]>;
     /** The key of the run's seals. It is kept nowhere else. */
     sealKey?: string;
     /** The spare that was started after `run`. It may have ended since. */

@@ -8,7 +8,7 @@ import { type Location, openLocation } from "../../storage";
 import { outputLocation } from "../submit/outputs";
 import { secretsOf, type Session } from "./driver";
 import type { Run } from "./record";
-import { maskedResult, type Result } from "./result-value";
+import { isResult, maskedResult, type Result, withSafeNumbers } from "./result-value";
 
 const MAX_RESULT_BYTES = MIB;
 
@@ -44,18 +44,14 @@ export async function resultStamp(reach: Reach): Promise<string | undefined> {
     return resultFile && (await find(resultFile, reach)).stamp;
 }
 
-/** Python writes NaN and Infinity, which JSON lacks; they become null. */
 export function parseResult(text: string, where: string): Result {
-    const strict = text.replace(/"(?:[^"\\]|\\.)*"|-?Infinity|NaN/g, (token) =>
-        token[0] === '"' ? token : "null",
-    );
     let value: unknown;
     try {
-        value = JSON.parse(strict);
+        value = JSON.parse(withSafeNumbers(text));
     } catch {
         value = undefined;
     }
-    if (typeof value === "object" && value !== null && !Array.isArray(value)) return value as Result;
+    if (isResult(value)) return value;
     throw new InputError(
         "resultFile",
         `${where} is not a JSON object.`,

@@ -4,7 +4,7 @@
     sparkyard_job.report(accuracy=accuracy)   # the job's `result`
     sparkyard_job.save("model.pt")            # kept with the run
 
-Anywhere but in a job's driver, these only print.
+Anywhere but in a job's driver, these only print. A value that `log` or `report` cannot keep is left out with a warning.
 """
 
 # This one file travels with every job, so it needs nothing but a cluster's own Python.
@@ -12,16 +12,20 @@ from __future__ import annotations
 
 import atexit
 import base64
+import contextlib
+import decimal
 import json
 import math
 import numbers
 import os
+import re
 import shutil
 import sys
+import tempfile
 import threading
 import time
 import zlib
-from typing import Any, Dict, Mapping, Optional, Tuple
+from typing import Any, Callable, Dict, Mapping, Optional, TextIO, Tuple
 
 __all__ = ["log", "report", "save"]
 
@@ -34,7 +38,15 @@ _DRAFT = ".sparkyard-draft"
 _MOST_METRICS = 50
 _LONGEST_NAME = 200
 _MOST_RESULT_BYTES = 64 * 1024
+_MOST_LEVELS = 100
 _MOST_LISTED_FILES = 1000
+_MOST_WARNINGS = 10
+# A file system allows 255, and a draft's name is longer than its file's.
+_MOST_BYTES_IN_A_NAME = 255 - len(_DRAFT)
+# Hadoop takes no colon, a lone surrogate stands for a byte that is not text, and "<{%" is a colour to Pulumi.
+_UNFIT_IN_A_NAME = re.compile(r"[:\x00\ud800-\udfff]|<(?=\{%)")
+# A double holds every whole number up to this one.
+_EXACT_UP_TO = 2**53
 _BATCH = 1000
 _SPANS_OF_A_CURVE = 200
 _POINTS_OF_A_RUN = 2000
@@ -48,6 +60,7 @@ _Call = Tuple[Optional[float], Dict[str, Any]]
 
 # The kinds of number that cannot change, so that they can wait to be read. NumPy's are added as they come.
 _scalar_types: set[type] = {float}
+_warnings: list[str] = []
 
 
 def log(*mappings: Mapping[str, Any], step: Any = None, **values: Any) -> None:
@@ -61,9 +74,8 @@ def log(*mappings: Mapping[str, Any], step: Any = None, **values: Any) -> None:
         if type(values[name]) not in _scalar_types:
             is_usual = False
     if not is_usual:
-        values = _merged(mappings, values)
+        values = _converted("log", (*mappings, values), _metric)
         step = _step(values.pop("step", step))
-        values = {name: _metric(name, value) for name, value in values.items()}
     if _run is None:
         return _show("log", values if step is None else {"step": step, **values})
     _run.pending.append((step, values))
@@ -73,7 +85,7 @@ def log(*mappings: Mapping[str, Any], step: Any = None, **values: Any) -> None:
 
 def report(*mappings: Mapping[str, Any], **values: Any) -> None:
     """Adds to the job's `result`. It takes what JSON holds, and NumPy's and PyTorch's numbers and arrays."""
-    plain = {name: _plain(name, value) for name, value in _merged(mappings, values).items()}
+    plain = _converted("report", (*mappings, values), _plain)
     if _run is None:
         _show("report", plain)
     else:
@@ -86,61 +98,155 @@ def save(path: str | os.PathLike[str], name: str | None = None) -> str:
     name = os.path.basename(source) if name is None else name
     if not os.path.exists(source):
         raise FileNotFoundError(f"sparkyard_job.save: there is no {source} on the driver's machine.")
-    if len(name) > _LONGEST_NAME or ":" in name or {"", ".", ".."} & set(name.split("/")):
+    if {"", ".", ".."} & set(name.split("/")):
         raise ValueError(f'sparkyard_job.save: {name!r} is not a name such as "model.pt". Give another `name`.')
+    stored = _storable(name)
+    if stored != name:
+        _warn("save", f"{_called(name)} is saved as {stored}, since not every store can hold its name.")
     if _run is not None:
-        return _run.save(source, name)
-    _show("save", {name: source})
+        return _run.save(source, stored)
+    _show("save", {stored: source})
     return f"file://{source}"
 
 
+def _print(line: str, stream: TextIO) -> None:
+    """The stream may be closed, or lack a character."""
+    encoding = getattr(stream, "encoding", None) or "utf-8"
+    with contextlib.suppress(OSError, ValueError):
+        print(line.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
+
+
 def _show(call: str, values: Mapping[str, Any]) -> None:
-    print(f"sparkyard_job.{call}:", *(f"{name}={value}" for name, value in values.items()), flush=True)
+    # Python refuses to print a whole number of thousands of digits.
+    words = [f"{name}={_whole(value) if type(value) is int else value}" for name, value in values.items()]
+    _print(" ".join([f"sparkyard_job.{call}:", *words]), sys.stdout)
 
 
-def _merged(mappings: tuple[Mapping[str, Any], ...], values: dict[str, Any]) -> dict[str, Any]:
-    if not all(hasattr(mapping, "items") for mapping in mappings):
-        raise TypeError("sparkyard_job: give each value a name, as in log(step=3, loss=0.5).")
-    return {str(name): value for mapping in (*mappings, values) for name, value in mapping.items()}
+def _warn(call: str, problem: str) -> None:
+    """Each is told once, here and by `pulumi up`."""
+    start = f"sparkyard_job.{call}: "
+    warning = start + problem
+    if warning not in _warnings and sum(each.startswith(start) for each in _warnings) < _MOST_WARNINGS:
+        _warnings.append(warning)
+        _print(warning, sys.stderr)
 
 
-def _metric(name: str, value: Any) -> float | str | None:
+def _called(name: str) -> str:
+    """A name that was cut might end in the start of a secret, which no mask would know."""
+    return name if len(name) <= _LONGEST_NAME else f"a name of {len(name)} characters"
+
+
+class _Unfit(Exception):
+    """Says why a value cannot be kept, in words that follow its name."""
+
+
+def _converted(call: str, mappings: tuple[Any, ...], convert: Callable[[Any], Any]) -> dict[str, Any]:
+    """An odd value is no reason to end hours of training, whatever its own methods raise."""
+    values = {}
+    for mapping in mappings:
+        if not hasattr(mapping, "items"):
+            _warn(call, f"a {type(mapping).__name__} is left out: give each value a name, as in {call}(loss=0.5).")
+            continue
+        for key, value in mapping.items():
+            name = "a value"
+            try:
+                name = _key(key)
+                values[name] = convert(value)
+            except Exception as error:
+                fault = error if isinstance(error, _Unfit) else f"raised {type(error).__name__} when it was read"
+                _warn(call, f"{_called(name)} {fault}, so it is left out.")
+    return values
+
+
+def _key(key: Any) -> str:
+    return str(_whole(key) if type(key) is int else key)
+
+
+def _float(number: Any) -> float:
+    try:
+        return float(number)
+    except OverflowError:
+        return math.inf if number > 0 else -math.inf
+
+
+def _metric(value: Any) -> float | str | None:
     if value is None or isinstance(value, str):
         return value
-    if isinstance(value, numbers.Real):
-        _scalar_types.add(type(value))
     try:
-        return float(value.item() if hasattr(value, "item") else value)
+        number = _float(value.item() if hasattr(value, "item") else value)
     except (TypeError, ValueError, RuntimeError):
-        raise TypeError(f"sparkyard_job.log: {name} is not one number, but a {type(value).__name__}.") from None
+        raise _Unfit(f"is not one number, but a {type(value).__name__}") from None
+    # Other kinds may yet refuse to become a float, as NumPy's spans of time do in some units.
+    if isinstance(value, numbers.Real) and type(value).__name__.startswith(("bool", "float", "int", "uint")):
+        _scalar_types.add(type(value))
+    return number
 
 
 def _step(given: Any) -> float | None:
-    if given is None or type(given) is int:
+    if given is None or (type(given) is int and abs(given) <= _EXACT_UP_TO):
         return given
-    step = _metric("step", given)
-    if not isinstance(step, float) or not math.isfinite(step):
-        raise TypeError(f"sparkyard_job.log: step is not a finite number, but {given!r}.")
-    return step
+    with contextlib.suppress(Exception):
+        step = _metric(given)
+        if isinstance(step, float) and math.isfinite(step):
+            return step
+    _warn("log", "step is not a finite number that a double can hold, so the curves count their own points.")
+    return None
 
 
-def _plain(name: str, value: Any) -> Any:
-    """The value as JSON holds it. JSON has no NaN and no infinity."""
+def _whole(number: int) -> int | str:
+    """As text, where a double cannot hold it."""
+    if _float(number) == number:
+        return number
+    # Writing out all the digits of such a number takes minutes.
+    return str(decimal.Decimal(number)) if number.bit_length() < 4 * _MOST_RESULT_BYTES else hex(number)
+
+
+def _real(number: Any) -> float | str | None:
+    """The nearest double, unless that would lose more than digits after the point. JSON has no NaN and no infinity."""
+    nearest = _float(number)
+    fits = 0 < abs(nearest) < _EXACT_UP_TO or math.isnan(nearest) or nearest == number
+    if not fits and isinstance(number, numbers.Number):
+        return str(number)
+    return nearest if math.isfinite(nearest) else None
+
+
+def _plain(value: Any, level: int = 1) -> Any:
+    """The value as JSON holds it."""
+    if level > _MOST_LEVELS:
+        raise _Unfit(f"has more than {_MOST_LEVELS} levels, or holds itself")
     if hasattr(value, "tolist"):
         value = value.tolist()
-    if value is None or isinstance(value, (str, int)):
+    if value is None or isinstance(value, str):
         return value
+    if isinstance(value, int):
+        return _whole(value)
     if hasattr(value, "asDict"):
         value = value.asDict()
     if hasattr(value, "items"):
-        return {str(key): _plain(name, each) for key, each in value.items()}
+        return {_key(key): _plain(each, level + 1) for key, each in value.items()}
     if isinstance(value, (list, tuple)):
-        return [_plain(name, each) for each in value]
+        return [_plain(each, level + 1) for each in value]
     if isinstance(value, os.PathLike):
-        return os.fspath(value)
+        return os.fsdecode(value)
     if hasattr(value, "__float__") and not isinstance(value, complex):
-        return float(value) if math.isfinite(value) else None
-    raise TypeError(f"sparkyard_job.report: {name} holds a {type(value).__name__}, which JSON cannot hold.")
+        return _real(value)
+    raise _Unfit(f"holds a {type(value).__name__}, which JSON cannot hold")
+
+
+def _storable(name: str) -> str:
+    """A name that every store can hold. One that has to change gets a checksum, so that it stays unlike others."""
+
+    def fits(text: str) -> bool:
+        return len(text) <= _LONGEST_NAME and all(
+            len(part.encode()) <= _MOST_BYTES_IN_A_NAME for part in text.split("/")
+        )
+
+    cleaned = _UNFIT_IN_A_NAME.sub("_", name)
+    if cleaned == name and fits(name):
+        return name
+    stem, extension = os.path.splitext(cleaned)
+    checksum = f"{zlib.crc32(name.encode(errors='surrogatepass')):08x}"
+    return next(filter(fits, [f"{stem}-{checksum}{extension}", checksum + extension, checksum]))
 
 
 def _extremes(points: list[_Point]) -> list[_Point]:
@@ -229,12 +335,46 @@ def _put_in_place(store: Any, draft: Any, path: Any) -> None:
         raise OSError(f"sparkyard_job: {path.toString()} could not be written.")
 
 
+def _link_under_storable_names(source: str, link: str) -> None:
+    if not os.path.isdir(source):
+        return os.symlink(source, link)
+    os.mkdir(link)
+    for name in os.listdir(source):
+        stored = _storable(name) if _UNFIT_IN_A_NAME.search(name) else name
+        if stored != name:
+            _warn("save", f"{_called(name)} in a folder is saved as {stored}, since not every store can hold its name.")
+        _link_under_storable_names(os.path.join(source, name), os.path.join(link, stored))
+
+
 def _copy_through_hadoop(source: str, uri: str) -> None:
     classes, store, path = _hadoop(uri)
     draft = path.suffix(_DRAFT)
     store.delete(draft, True)
-    classes.FileUtil.copy(_spark()._jvm.java.io.File(source), store, draft, False, store.getConf())
-    _put_in_place(store, draft, path)
+    names = [source, *(name for _, folders, files in os.walk(source) for name in folders + files)]
+    try:
+        with contextlib.ExitStack() as stack:
+            if any(map(_UNFIT_IN_A_NAME.search, names)):
+                link = os.path.join(stack.enter_context(tempfile.TemporaryDirectory()), "saved")
+                _link_under_storable_names(source, link)
+                source = link
+            classes.FileUtil.copy(_spark()._jvm.java.io.File(source), store, draft, False, store.getConf())
+        _put_in_place(store, draft, path)
+    except BaseException:
+        # The first error is the one to tell.
+        with contextlib.suppress(Exception):
+            store.delete(draft, True)
+        raise
+
+
+def _remove(path: str) -> None:
+    if os.path.isdir(path) and not os.path.islink(path):
+        # The copy of a read-only folder is read-only too.
+        for folder, _, _ in os.walk(path):
+            with contextlib.suppress(OSError):
+                os.chmod(folder, 0o700)
+        shutil.rmtree(path)
+    elif os.path.lexists(path):
+        os.remove(path)
 
 
 def _copy_on_disk(source: str, target: str) -> None:
@@ -242,16 +382,24 @@ def _copy_on_disk(source: str, target: str) -> None:
         raise ValueError(f"sparkyard_job.save: {source} holds the folder that it would be saved in.")
     draft = target + _DRAFT
     os.makedirs(os.path.dirname(target), exist_ok=True)
-    shutil.rmtree(draft, ignore_errors=True)
-    if os.path.isdir(source):
-        shutil.copytree(source, draft)
-    else:
-        shutil.copyfile(source, draft)
-    if os.path.isdir(target):
-        shutil.rmtree(target)
-    elif os.path.isdir(draft) and os.path.exists(target):
-        os.remove(target)
-    os.replace(draft, target)
+    _remove(draft)
+    try:
+        if os.path.isdir(source):
+            shutil.copytree(source, draft)
+        else:
+            shutil.copyfile(source, draft)
+        if os.path.isdir(target) or os.path.isdir(draft):
+            _remove(target)
+        os.replace(draft, target)
+    except BaseException:
+        # A draft would keep a full disk full.
+        with contextlib.suppress(OSError):
+            _remove(draft)
+        raise
+
+
+def _json(value: Any) -> str:
+    return json.dumps(value, separators=(",", ":"))
 
 
 class _Post:
@@ -310,7 +458,7 @@ class _Run:
 
     def absorb(self) -> None:
         with self.changing:
-            batch = self.pending[:]
+            batch = [(_step(step), values) for step, values in self.pending[:]]
             del self.pending[: len(batch)]
             for name in {name: None for _, values in batch for name in values}:
                 self.absorb_metric(name, [call for call in batch if call[1].get(name) is not None])
@@ -320,11 +468,11 @@ class _Run:
         if not calls or (name not in self.latest and not self.admits(name)):
             return
         last = calls[-1][1][name]
-        self.latest[name] = last if isinstance(last, str) else f"{float(last):.5g}"
+        self.latest[name] = last if isinstance(last, str) else f"{_float(last):.5g}"
         numeric = [call for call in calls if not isinstance(call[1][name], str)]
         if numeric:
             curve = self.curves.setdefault(name, _Curve())
-            curve.extend([step for step, _ in numeric], [float(values[name]) for _, values in numeric])
+            curve.extend([step for step, _ in numeric], [_float(values[name]) for _, values in numeric])
 
     def admits(self, name: str) -> bool:
         """A name too many is no reason to end hours of training."""
@@ -332,14 +480,20 @@ class _Run:
         if not fits and not self.has_warned:
             self.has_warned = True
             limits = f"a run has at most {_MOST_METRICS} names, of at most {_LONGEST_NAME} characters"
-            print(f"sparkyard_job.log: {name[:_LONGEST_NAME]} is left out: {limits}.", file=sys.stderr)
+            _warn("log", f"{_called(name)} is left out: {limits}.")
         return fits
 
     def report(self, values: dict[str, Any]) -> None:
         with self.changing:
             result = {**self.result, **values}
-            if len(self.text_of(result)) > _MOST_RESULT_BYTES:
-                raise ValueError("sparkyard_job.report: the result is larger than 64 KiB. Use `save` for the bulk.")
+            excess = len(self.text_of(result)) - _MOST_RESULT_BYTES
+            sizes = {name: len(_json({name: value})) - 1 for name, value in values.items()}
+            for name in sorted(sizes, key=sizes.__getitem__, reverse=True):
+                if excess <= 0:
+                    break
+                del result[name]
+                excess -= sizes[name]
+                _warn("report", f"{_called(name)} is left out: the result would be larger than 64 KiB. Use `save`.")
             self.result = result
         self.send("journal")
 
@@ -370,11 +524,11 @@ class _Run:
             most = _POINTS_OF_A_RUN // max(len(self.curves), 1)
             curves = [{"name": name, "points": curve.points(most)} for name, curve in self.curves.items()]
             saved = {"folder": self.artifacts, "names": list(self.saved)[-_MOST_LISTED_FILES:]} if self.saved else None
-            return {"curves": curves, "result": self.result, "saved": saved}
+            return {"curves": curves, "result": self.result, "saved": saved, "warnings": _warnings[:]}
 
     @staticmethod
     def text_of(document: dict[str, Any]) -> str:
-        return json.dumps({"version": _VERSION, **document}, separators=(",", ":"))
+        return _json({"version": _VERSION, **document})
 
     def send(self, name: str) -> None:
         with self.sending:
@@ -409,7 +563,7 @@ class _Run:
         try:
             self.send("journal")
         except Exception as error:
-            print(f"sparkyard_job: the last logged values could not be kept: {error}", file=sys.stderr)
+            _print(f"sparkyard_job: the last logged values could not be kept: {error}", sys.stderr)
 
 
 def _is_driver(run_id: str) -> bool:

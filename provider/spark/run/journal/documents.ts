@@ -3,18 +3,28 @@ import { z } from "zod";
 import { UserError } from "../../../common/errors";
 import { parseVersioned } from "../../../common/formats";
 import { maskSecrets } from "../../../common/secrets";
-import { maskedResult } from "../result-value";
+import { wellFormed } from "../../../common/text";
+import { isResult, maskedResult, type Result, withSafeNumbers } from "../result-value";
 
 const JOURNAL_VERSION = 1;
 
 /** The status is small and written often. The journal has all that is kept of a run. */
 export type DocumentName = "status" | "journal";
 
+/** A step is a place on an axis, so the nearest double will do. Release 0.1.0 wrote steps of any size. */
+const stepSchema = z.union([
+    z.number(),
+    z
+        .string()
+        .regex(/^-?\d+$/)
+        .transform((digits) => Math.max(-Number.MAX_VALUE, Math.min(Number(digits), Number.MAX_VALUE))),
+]);
+
 const stageSchema = z.object({ id: z.number(), done: z.number(), tasks: z.number() });
 
 const statusSchema = z.object({
     stage: stageSchema.nullable(),
-    step: z.number().nullable(),
+    step: stepSchema.nullable(),
     latest: z.array(z.tuple([z.string(), z.string()])),
 });
 
@@ -23,10 +33,13 @@ const savedName = z.string().refine((name) => name.split("/").every((part) => !/
 const journalSchema = z.object({
     /** A point is a step and a value, or `null` for one that is not finite. */
     curves: z.array(
-        z.object({ name: z.string(), points: z.array(z.tuple([z.number(), z.number().nullable()])) }),
+        z.object({ name: z.string(), points: z.array(z.tuple([stepSchema, z.number().nullable()])) }),
     ),
-    result: z.record(z.string(), z.unknown()),
+    // A record of zod's would drop the key `__proto__`.
+    result: z.custom<Result>(isResult),
     saved: z.object({ folder: z.string(), names: z.array(savedName) }).nullable(),
+    /** What the module has left out or renamed. */
+    warnings: z.array(z.string()).optional(),
 });
 
 export type Stage = z.infer<typeof stageSchema>;
@@ -36,7 +49,7 @@ export type Curve = Journal["curves"][number];
 
 function parse<T>(schema: z.ZodType<T>, text: string, name: DocumentName): T {
     const what = `The ${name} that the job's driver wrote`;
-    const { success, data } = schema.safeParse(parseVersioned(text, JOURNAL_VERSION, what));
+    const { success, data } = schema.safeParse(parseVersioned(withSafeNumbers(text), JOURNAL_VERSION, what));
     if (!success) throw new UserError(`${what} is damaged.`);
     return data;
 }
@@ -44,12 +57,14 @@ function parse<T>(schema: z.ZodType<T>, text: string, name: DocumentName): T {
 export const parseStatus = (text: string): Status => parse(statusSchema, text, "status");
 
 export function parseJournal(text: string, secrets: readonly string[]): Journal {
-    const { curves, result, saved } = parse(journalSchema, text, "journal");
-    const isOpen = (name: string): boolean => maskSecrets(name, secrets, { wholeOnly: true }) === name;
+    const { curves, result, saved, warnings } = parse(journalSchema, text, "journal");
+    const isOpen = (name: string): boolean =>
+        maskSecrets(name, secrets, { wholeOnly: true }) === wellFormed(name);
     return {
         curves: curves.map(({ name, points }) => ({ name: maskSecrets(name, secrets), points })),
         result: maskedResult(result, secrets),
         // A masked name would lead nowhere.
         saved: saved && { ...saved, names: saved.names.filter(isOpen) },
+        warnings: warnings?.map((warning) => maskSecrets(warning, secrets)),
     };
 }
