@@ -19,7 +19,7 @@ export function withSecrets(session: Session, secrets: readonly string[]): Sessi
 }
 
 const fileOf = ({ owner }: Context): Promise<string> =>
-    statePathOn(localHost, "runs", `${lineageOf(owner)}.secrets`);
+    statePathOn(localHost, "runs", `${lineageOf(owner)}.secrets-v1`);
 
 /** The secrets of each `up` on this machine that may have started a run, and has stored nothing. */
 export async function unstoredSecrets(context: Context): Promise<string[]> {
