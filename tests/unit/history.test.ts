@@ -102,6 +102,15 @@ describe("the table", () => {
         expect(() => ordered(runs, { sort: "eror" })).toThrow("They have: test.error, rows.");
     });
 
+    test.each([
+        ["failed", "ValueError: no rows", ["job", "verdict", "args", "failure"]],
+        ["running", undefined, ["job", "verdict", "args"]],
+    ] as const)("of jobs that are all %s says so", (verdict, error, titles) => {
+        const alike = ["1", "2"].map((rate) => ({ ...trial(rate), verdict, error }));
+        expect(texts(alike)[0]).toEqual(titles);
+        expect(markdownOf(tableOf(alike))).toContain(`| trial-2 | ${verdict} |`);
+    });
+
     test("of one job has all that is known", () =>
         expect(texts([runs[0]])[0]).toEqual(
             "run started verdict commit code args test.error rows".split(" "),

@@ -118,7 +118,10 @@ function ownColumns(runs: JobRun[], sideBySide: boolean): Record<string, (run: J
     };
 }
 
-/** Empty columns are left out. For several jobs, so are those in which all runs agree, but for `kept`. */
+/**
+ * Empty columns are left out. For several jobs, so are those in which all runs agree, but for the
+ * metric `kept`, and for the verdict and the failure unless all runs have succeeded.
+ */
 export function tableOf(runs: JobRun[], kept?: string): Table {
     const sideBySide = new Set(runs.map(({ job }) => job)).size > 1;
     const metrics = runs.map(metricsOf);
@@ -136,9 +139,12 @@ export function tableOf(runs: JobRun[], kept?: string): Table {
         { title: "saved", isMetric: false, cells: runs.map(({ saved }) => cellOf(saved?.names.join(", "))) },
         { title: "failure", isMetric: false, cells: runs.map(({ error }) => cellOf(error)) },
     ];
+    const haveSucceeded = runs.every(({ verdict }) => verdict === "succeeded");
+    const outcome = haveSucceeded ? [] : ["verdict", "failure"];
     const shown = all.filter(({ title, isMetric, cells }) => {
         const texts = new Set(cells.map(({ text }) => text));
-        return texts.size > 1 || (!texts.has("") && (!sideBySide || (isMetric && title === kept)));
+        const isKept = isMetric ? title === kept : outcome.includes(title);
+        return texts.size > 1 || (!texts.has("") && (!sideBySide || isKept));
     });
     return {
         columns: shown.map(({ title, isMetric, cells }) => ({
