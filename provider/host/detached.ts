@@ -22,10 +22,13 @@ export type ProcessState =
     /** Never started. */
     | { phase: "absent" }
     | { phase: "running" }
-    /** `cutShort`: it was stopped by `stop`, its time-out or its tether. */
-    | { phase: "exited"; exitCode: number; cutShort: boolean; endedAt?: number }
-    /** Gone with no exit code, as after a reboot. */
-    | { phase: "vanished" }
+    /**
+     * `cutShort`: it was stopped by `stop`, its time-out or its tether.
+     * `writeError`: the system's words for why nothing could be written to its folder as it ended.
+     */
+    | { phase: "exited"; exitCode: number; cutShort: boolean; endedAt?: number; writeError?: string }
+    /** Gone with no exit code. `freeBytes` is the room on its folder's disk. */
+    | { phase: "vanished"; freeBytes?: number }
     /** Its folder is closed to this user, so nothing can be told. */
     | { phase: "private"; owner: string };
 
@@ -61,8 +64,9 @@ if [ "$machine" != "$(uname -n)" ]; then alive=$(find pid alive -mmin -3)
 elif [ -d /proc/self ]; then alive=$(grep -s supervise.sh "/proc/$pid/cmdline" >/dev/null && echo yes)
 else alive=$(ps -p "$pid" -o args= | grep supervise.sh); fi
 if [ -e exit ]; then echo exited "$(cat exit)" "$(date -r exit +%s)" $(ls cut-short 2>/dev/null)
+    head -n 1 write-error 2>/dev/null || :
 elif [ -n "$alive" ]; then echo running
-else echo vanished; fi`;
+else echo vanished $(df -Pk . 2>/dev/null | sed -n 's/.* \\([0-9][0-9]*\\)  *[0-9][0-9]*% .*/\\1/p'); fi`;
 
 /** A command that outlives this process and its ssh connection. All that is known of it lies in `folder`. */
 export class DetachedProcess {
@@ -97,13 +101,15 @@ export class DetachedProcess {
 
     async state(): Promise<ProcessState> {
         const answer = await runOrThrow(this.host, ["sh", "-c", STATE, "state", this.folder]);
-        const [phase, detail = "", seconds, cutShort] = answer.trim().split(" ");
+        const [summary = "", writeError] = answer.trim().split("\n");
+        const [phase, detail = "", seconds, cutShort] = summary.split(" ");
         if (phase === "private") return { phase, owner: detail };
+        if (phase === "vanished") return { phase, freeBytes: detail ? Number(detail) * 1024 : undefined };
         if (phase === "exited") {
             const endedAt = Number(seconds) * 1000 || undefined;
-            return { phase, exitCode: Number(detail), cutShort: cutShort !== undefined, endedAt };
+            return { phase, exitCode: Number(detail), cutShort: cutShort !== undefined, endedAt, writeError };
         }
-        return { phase: phase as "absent" | "running" | "vanished" };
+        return { phase: phase as "absent" | "running" };
     }
 
     /** The end of the output, or with "head" its start. */

@@ -7,6 +7,9 @@ cd "$(dirname "$0")" || exit 1
 
 (set -o noclobber && echo "$(uname -n) $$" >pid) 2>/dev/null || exit 0
 : >alive
+# The command may fill the disk, so the room for what is recorded after it is taken now, and written over then.
+printf '\n\n\n\n' >exit.tmp
+printf '%500s' '' >write-error
 
 # Job control gives the command a process group of its own, so that all of it can be signalled.
 set -m
@@ -39,6 +42,9 @@ wait "$command"
 code=$?
 kill "$watcher"
 kill -KILL -- "-$command"
-echo "$code" >exit.tmp && mv exit.tmp exit
-# The command may keep thousands of files here, and nobody should wait for their removal.
+error=$({ head -c 65536 /dev/urandom >probe; } 2>&1) || echo "${error##*: }" 1<>write-error
+rm -f probe
+record() { echo "$code" 1<>exit.tmp && mv exit.tmp exit; }
+# The command may keep thousands of files in scratch, so its removal is waited for only where the room is needed.
+record || { rm -rf scratch; record; }
 rm -rf scratch

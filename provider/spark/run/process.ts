@@ -3,6 +3,7 @@ import { existsSync } from "node:fs";
 import { hostname } from "node:os";
 import type { Context } from "../../common/context";
 import { UserError } from "../../common/errors";
+import { formatBytes, MIB } from "../../common/units";
 import { type Host, hostFor, localHost } from "../../host";
 import { DetachedProcess, type ProcessState } from "../../host/detached";
 import { fileSource, logReader } from "../../host/log-reader";
@@ -47,17 +48,31 @@ export function privateRun(owner: string, { location }: Pick<Run, "location">): 
     );
 }
 
+/** With less room than this, a disk is worth a mention. */
+const LITTLE_ROOM = 16 * MIB;
+
+/** What was seen of the disk that holds a run's files, if it was amiss. */
+function troubleWithDisk(state: ProcessState, { location }: Run): string {
+    const folder = `${location?.folder} on ${location?.machine}`;
+    const remedy = "Make room there, or set SPARKYARD_STATE_DIR to a folder on another disk.";
+    if (state.phase === "exited" && state.writeError)
+        return ` As it ended, nothing could be written to ${folder} (${state.writeError}), so its output may be cut short. ${remedy}`;
+    if (state.phase === "vanished" && state.freeBytes !== undefined && state.freeBytes < LITTLE_ROOM)
+        return ` The disk that holds ${folder} has ${formatBytes(state.freeBytes)} free. ${remedy}`;
+    return "";
+}
+
 /** In client mode the process is the driver, and its exit code is the verdict. */
 export function observationOfDriver(state: ProcessState, run: Run): Observation {
     if (state.phase === "private") throw privateRun(state.owner, run);
     if (state.phase === "absent" || state.phase === "running") return { state: state.phase };
-    if (state.phase === "vanished") {
-        return { state: "lost", detail: "Its driver is gone and left no exit code, as after a reboot." };
-    }
+    const disk = troubleWithDisk(state, run);
+    if (state.phase === "vanished")
+        return { state: "lost", detail: `Its driver is gone and left no exit code.${disk}` };
     const { exitCode, endedAt } = state;
     if (state.cutShort) return { state: "failed", endedAt, detail: "Its driver was stopped.", killed: true };
     if (exitCode === 0) return { state: "succeeded", endedAt };
-    return { state: "failed", endedAt, detail: `Its driver exited with code ${exitCode}.` };
+    return { state: "failed", endedAt, detail: `Its driver exited with code ${exitCode}.${disk}` };
 }
 
 /** All that a cluster needs whose runs are nothing but their spark-submit process. */
