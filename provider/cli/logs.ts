@@ -1,3 +1,4 @@
+import { once } from "node:events";
 import { isWorthAskingAgain, UserError } from "../common/errors";
 import { poll } from "../common/poll";
 import { sleep } from "../common/sleep";
@@ -6,7 +7,7 @@ import { fileSource, type LogReader, logReader } from "../host/log-reader";
 import { findAllocation, observe } from "../pool";
 import type { Session } from "../spark/run/driver";
 import { hasFailed, isActive, type Run } from "../spark/run/record";
-import { EXIT, mask, type Options, print } from "./output";
+import { EXIT, mask, type Options } from "./output";
 import { promptly } from "./promptly";
 import { isJob, type JobResource, latestRun, look, poolFor, type PoolResource, sessionFor } from "./runs";
 import { findJobOrPool } from "./stack";
@@ -86,24 +87,35 @@ async function poolLog(resource: PoolResource): Promise<Log> {
     };
 }
 
+/** One object a line. A piece of a very long line says that the next one continues it. */
+function asJson(text: string): string {
+    const lines = text.split("\n");
+    const piece = lines.pop();
+    const objects = [
+        ...lines.map((line) => ({ line })),
+        ...(piece ? [{ line: piece, continues: true }] : []),
+    ];
+    return objects.map((each) => `${JSON.stringify(each)}\n`).join("");
+}
+
 export async function logs(name: string, options: Options): Promise<number> {
     const { follow = false, json } = options;
     const resource = await findJobOrPool(name, options);
     const log = await (isJob(resource) ? jobLog(resource, options) : poolLog(resource as PoolResource));
     let isEmpty = true;
-    function show(text: string): void {
-        const lines = mask(text).split("\n").slice(0, -1);
-        if (lines.length > 0) print(lines.map((line) => (json ? JSON.stringify({ line }) : line)).join("\n"));
-        isEmpty &&= lines.length === 0;
+    async function show(text: string): Promise<void> {
+        isEmpty &&= text === "";
+        // What a slow reader has not taken would pile up in memory.
+        if (!process.stdout.write(json ? asJson(text) : text)) await once(process.stdout, "drain");
     }
     // eslint-disable-next-line no-restricted-syntax -- `-f` lasts as long as what it follows
     for (; ; await sleep(isJob(resource) ? PAUSE_MS : POOL_PAUSE_MS)) {
         try {
             // In this order, the output of a writer that has ended is complete.
             const exitCode = follow ? await log.look() : EXIT.fine;
-            for await (const text of log.read(exitCode !== undefined)) show(text);
+            for await (const text of log.read(exitCode !== undefined, mask)) await show(text);
             if (exitCode === undefined) continue;
-            if (isEmpty && log.instead) show(await log.instead());
+            if (isEmpty && log.instead) await show(mask(await log.instead()));
             return exitCode;
         } catch (error) {
             if (!follow || !isWorthAskingAgain(error)) throw error;

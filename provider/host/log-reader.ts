@@ -1,10 +1,11 @@
 /** Reads logs that are still being written, each line once. */
+import { StringDecoder } from "node:string_decoder";
 import { MIB } from "../common/units";
 import { type Host, runOrThrow } from "./host";
+import { type Mask, MaskedLines } from "./masked-lines";
 
 /** One request holds no more, however far the reader is behind. */
 const MOST_AT_ONCE = 4 * MIB;
-const NEWLINE = 10;
 
 export interface LogPart {
     bytes: Buffer;
@@ -12,17 +13,20 @@ export interface LogPart {
     end: number;
 }
 
-/** Gives what a log has from `offset` on, or a first part of that. */
-export type LogSource = (offset: number) => Promise<LogPart>;
+/** Gives what a log has from `offset` on, or a first part of that. One that cannot skip ahead gives all, part by part. */
+export type LogSource = (offset: number) => Promise<LogPart> | AsyncIterable<LogPart>;
 
 export const nothingFrom = (offset: number): LogPart => ({ bytes: Buffer.alloc(0), end: offset });
 
 export interface LogReader {
-    /** The whole lines that are new since the last call. With `isLast`, an unfinished one too. */
-    read(isLast: boolean): AsyncIterable<string>;
+    /**
+     * The whole lines that are new since the last call, and with `isLast` an unfinished one too. A very long line
+     * comes in pieces. The first call's `mask` holds for all.
+     */
+    read(isLast: boolean, mask?: Mask): AsyncIterable<string>;
 }
 
-export function fileSource(host: Host, file: string): LogSource {
+export function fileSource(host: Host, file: string): (offset: number) => Promise<LogPart> {
     const script = '[ ! -e "$1" ] || tail -c "+$2" "$1" | head -c "$3" | base64';
     return async (offset) => {
         const command = ["sh", "-c", script, "read", file, `${offset + 1}`, `${MOST_AT_ONCE}`];
@@ -31,21 +35,56 @@ export function fileSource(host: Host, file: string): LogSource {
     };
 }
 
+/** One log, and how far it has been read. */
+class Log {
+    private offset = 0;
+    private readonly decoder = new StringDecoder();
+
+    constructor(
+        private readonly source: LogSource,
+        private readonly lines: MaskedLines,
+    ) {}
+
+    async *read(isLast: boolean): AsyncIterable<string> {
+        for await (const { bytes, end } of this.newParts(isLast)) {
+            this.offset = end;
+            yield this.lines.add(this.decoder.write(bytes));
+        }
+        if (isLast) yield this.lines.add(this.decoder.end()) + this.lines.end();
+    }
+
+    private async *newParts(isLast: boolean): AsyncIterable<LogPart> {
+        for (;;) {
+            const part = await this.source(this.offset);
+            if (Symbol.asyncIterator in part) return yield* part;
+            yield part;
+            if (part.bytes.length < (isLast ? 1 : MIB)) return;
+        }
+    }
+}
+
 /** A call that fails loses nothing: the next one goes on from the same place. */
 export function logReader(...sources: LogSource[]): LogReader {
-    const logs = sources.map((source) => ({ source, offset: 0, unfinished: Buffer.alloc(0) }));
+    let logs: Log[] | undefined;
+    let withinLine: Log | undefined;
     return {
-        async *read(isLast) {
+        async *read(isLast, mask) {
+            logs ??= sources.map((source) => new Log(source, new MaskedLines(mask)));
             for (const log of logs) {
-                for (let isBehind = true; isBehind;) {
-                    const { bytes, end } = await log.source(log.offset);
-                    isBehind = bytes.length >= (isLast ? 1 : MIB);
-                    const all = Buffer.concat([log.unfinished, bytes]);
-                    const cut = isLast && !isBehind ? all.length : all.lastIndexOf(NEWLINE) + 1;
-                    Object.assign(log, { offset: end, unfinished: all.subarray(cut) });
-                    if (cut > 0) yield all.toString("utf8", 0, cut).replace(/[^\n]$/, "$&\n");
+                for await (const text of log.read(isLast)) {
+                    if (text === "") continue;
+                    // Two logs never share a line.
+                    const separator = withinLine && withinLine !== log ? "\n" : "";
+                    withinLine = text.endsWith("\n") ? undefined : log;
+                    yield separator + text;
                 }
             }
         },
     };
 }
+
+/** Stands for all that comes before the end of a log. */
+export const CUT_MARK = "…";
+
+/** The end of a longer log, without its first line: a secret whose start is cut off cannot be recognised. */
+export const afterCut = (end: string): string => end.replace(/^[^\r\n]*[\r\n]?/, `${CUT_MARK}\n`);

@@ -5,10 +5,14 @@ import { text } from "node:stream/consumers";
 import type { KubeConfig, KubernetesObject, V1Pod, V1Status } from "@kubernetes/client-node";
 import { InputError, messageOf, Unreachable, UserError } from "../../../common/errors";
 import { poll } from "../../../common/poll";
+import { MIB } from "../../../common/units";
+import { afterCut } from "../../../host/log-reader";
 import { kubeconfigOf, type KubeContext } from "./kubeconfig";
 
 const SILENCE_MS = 30_000;
 const LONGEST_BUSY_MS = 60_000;
+/** The server limits a log's end by lines, and a line may have any length. */
+const MOST_LOG = MIB;
 
 type Query = Record<string, string | number | boolean>;
 type Collection = "pods" | "secrets" | "configmaps" | "services" | "events" | "resourcequotas";
@@ -144,15 +148,20 @@ export class Api {
         await this.json("DELETE", collection, { labelSelector });
     }
 
-    /** A container's log. Empty where there is none, or none any more. */
+    /** A container's log, or at most its last MiB. Empty where there is none, or none any more. */
     async log(pod: string, query: Query & { container: string }): Promise<string> {
-        return (await unless(404, unless(400, this.text("GET", `pods/${pod}/log`, query)))) ?? "";
+        let end = "";
+        for await (const text of this.logStream(pod, query)) {
+            end += text;
+            if (end.length > 2 * MOST_LOG) end = end.slice(-MOST_LOG - 1);
+        }
+        return end.length > MOST_LOG ? afterCut(end.slice(-MOST_LOG)) : end;
     }
 
-    /** A container's log in batches of whole lines. With `follow`, it goes on until the container ends or is silent for long. */
-    async *logLines(pod: string, query: Query & { container: string }): AsyncGenerator<string[]> {
-        const response = await unless(404, unless(400, this.send("GET", `pods/${pod}/log`, query)));
-        if (response) yield* this.linesOf(response);
+    /** A container's log as it arrives. With `follow`, it goes on until the container ends or is silent for long. */
+    async *logStream(pod: string, query: Query & { container: string }): AsyncGenerator<string> {
+        const response = await unless(404, unless(400, this.sendPatiently("GET", `pods/${pod}/log`, query)));
+        if (response) yield* this.textsOf(response);
     }
 
     /** The changes to one pod since `resourceVersion`. It ends where the server no longer has them all. */
@@ -162,7 +171,10 @@ export class Api {
         signal: AbortSignal,
     ): AsyncGenerator<PodChange> {
         const watch = { ...query, watch: true, fieldSelector: `metadata.name=${name}` };
-        for await (const lines of this.linesOf(await this.send("GET", "pods", watch, undefined, signal))) {
+        let unfinished = "";
+        for await (const text of this.textsOf(await this.send("GET", "pods", watch, undefined, signal))) {
+            const lines = (unfinished + text).split("\n");
+            unfinished = lines.pop()!;
             for (const change of lines.map((line) => this.parse<PodChange>(line))) {
                 if (change.type === "ERROR") return;
                 yield change;
@@ -170,15 +182,9 @@ export class Api {
         }
     }
 
-    private async *linesOf(response: IncomingMessage): AsyncGenerator<string[]> {
+    private async *textsOf(response: IncomingMessage): AsyncGenerator<string> {
         try {
-            let unfinished = "";
-            for await (const chunk of response.setEncoding("utf8")) {
-                const lines = (unfinished + chunk).split("\n");
-                unfinished = lines.pop()!;
-                yield lines;
-            }
-            if (unfinished) yield [unfinished];
+            yield* response.setEncoding("utf8");
         } catch (error) {
             throw this.unreachable(error);
         } finally {
@@ -187,7 +193,7 @@ export class Api {
     }
 
     private async json<T>(method: string, path: string, query: Query = {}, body?: object): Promise<T> {
-        return this.parse(await this.text(method, path, query, body));
+        return this.parse(await this.read(await this.sendPatiently(method, path, query, body)));
     }
 
     private parse<T>(answer: string): T {
@@ -199,7 +205,12 @@ export class Api {
     }
 
     /** Every request of ours can be repeated: an object has its name before it is created. */
-    private async text(method: string, path: string, query: Query, body?: object): Promise<string> {
+    private sendPatiently(
+        method: string,
+        path: string,
+        query: Query,
+        body?: object,
+    ): Promise<IncomingMessage> {
         let busy: ApiBusy;
         const attempt = (): Promise<IncomingMessage | undefined> =>
             this.send(method, path, query, body).catch((error: unknown) => {
@@ -212,9 +223,7 @@ export class Api {
         const overdue = (): never => {
             throw busy;
         };
-        return this.read(
-            await poll(attempt, { withinMs: LONGEST_BUSY_MS, backOff: 1, signal: this.signal, overdue }),
-        );
+        return poll(attempt, { withinMs: LONGEST_BUSY_MS, backOff: 1, signal: this.signal, overdue });
     }
 
     private read(response: IncomingMessage): Promise<string> {

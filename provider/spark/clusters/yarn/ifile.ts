@@ -2,11 +2,15 @@
  * Reads IFile, Cloudera's format for YARN's aggregated logs: each log compressed by itself, then an index, the
  * index's length and an id. Hadoop's own reader needs a library that Spark's jars leave out.
  */
-import { unzipSync } from "node:zlib";
-import { javaObjectsIn } from "./java-objects";
+import { pipeline } from "node:stream";
+import { createUnzip } from "node:zlib";
+import { MIB } from "../../../common/units";
+import { ByteStream, endOf, type Opener } from "./byte-stream";
+import { type JavaObject, javaObjectsIn } from "./java-objects";
 
 const ID_BYTES = 32;
 const LENGTH_BYTES = 4;
+const LARGEST_INDEX = 8 * MIB;
 
 /** Hadoop's IndexedFileLogMeta. */
 interface IndexEntry {
@@ -16,20 +20,30 @@ interface IndexEntry {
     fileCompressedSize: number;
 }
 
-/** One container's logs by name; undefined where `file` is no IFile, or does not hold them. */
-export function logsInIFile(file: Buffer, container: string): Map<string, Buffer> | undefined {
-    const logs = new Map<string, Buffer>();
+/** Empty where `tail` is not the end of an IFile. */
+function indexIn(tail: Buffer): JavaObject[] {
     try {
-        const end = file.length - ID_BYTES - LENGTH_BYTES;
-        const index = javaObjectsIn(file.subarray(end - file.readInt32BE(end), end));
-        const isPlain = index.some(({ compressName }) => compressName === "none");
-        for (const entry of index.filter(({ containerId }) => containerId === container)) {
-            const { fileName, startIndex, fileCompressedSize } = entry as unknown as IndexEntry;
-            const stored = file.subarray(startIndex, startIndex + fileCompressedSize);
-            logs.set(fileName, isPlain || stored.length === 0 ? stored : unzipSync(stored));
-        }
+        const end = tail.length - ID_BYTES - LENGTH_BYTES;
+        return javaObjectsIn(tail.subarray(end - tail.readInt32BE(end), end));
     } catch {
-        return undefined;
+        return [];
     }
-    return logs.size > 0 ? logs : undefined;
+}
+
+/** One log of a container, in at least one piece. None comes where the file is no IFile, or lacks the container. */
+export async function* logInIFile(open: Opener, container: string, log: string): AsyncGenerator<Buffer> {
+    const index = indexIn((await endOf(await open(), LARGEST_INDEX)).bytes);
+    const entries = index.filter(({ containerId }) => containerId === container) as unknown as IndexEntry[];
+    if (entries.length > 0) yield Buffer.alloc(0);
+    const entry = entries.findLast(({ fileName }) => fileName === log);
+    if (!entry?.fileCompressedSize) return;
+    const file = new ByteStream(await open());
+    try {
+        await file.skip(entry.startIndex);
+        const stored = file.pieces(entry.fileCompressedSize);
+        const isPlain = index.some(({ compressName }) => compressName === "none");
+        yield* isPlain ? stored : pipeline(stored, createUnzip(), () => {});
+    } finally {
+        await file.close();
+    }
 }

@@ -1,64 +1,94 @@
 /** Reads TFile, the default format of YARN's aggregated logs. Without a log server, no REST call serves them. */
-import { inflateSync } from "node:zlib";
-import { Cursor } from "./cursor";
+import { once } from "node:events";
+import { createInflate } from "node:zlib";
+import { ByteStream, Malformed, type Opener } from "./byte-stream";
 
 const MAGIC = Buffer.from("d111d36891b5d7b639df414092bae150", "hex");
 const ZLIB_START = 0x78;
+const LONGEST_KEY = 1024;
+/** Inflating makes at most a thousand times as much of it. */
+const INFLATED_AT_ONCE = 4096;
 
-class TFileCursor extends Cursor {
-    /** The first byte says how many follow, and holds the highest bits. */
-    integer(): number {
-        const first = this.take(1).readInt8();
-        if (first >= -32) return first;
-        if (first < -120) return this.take(first + 129).readIntBE(0, first + 129);
-        const [more, bias] = first >= -72 ? [1, 52] : first >= -104 ? [2, 88] : [3, 112];
-        return (first + bias) * 256 ** more + this.take(more).readUIntBE(0, more);
+/** The first byte says how many follow, and holds the highest bits. */
+async function integerIn(bytes: ByteStream): Promise<number> {
+    const first = (await bytes.take(1)).readInt8();
+    if (first >= -32) return first;
+    if (first < -122) return (await bytes.take(first + 129)).readIntBE(0, first + 129);
+    if (first < -120) throw new Malformed("A TFile gives a length that no file has.");
+    const [more, bias] = first >= -72 ? [1, 52] : first >= -104 ? [2, 88] : [3, 112];
+    return (first + bias) * 256 ** more + (await bytes.take(more)).readUIntBE(0, more);
+}
+
+/** A string after its two-byte length. */
+async function textIn(bytes: ByteStream): Promise<string> {
+    return (await bytes.take((await bytes.take(2)).readUInt16BE())).toString();
+}
+
+/** A value comes in chunks; all but the last have a negative length. */
+async function* valueIn(bytes: ByteStream): AsyncGenerator<Buffer> {
+    for (let length = -1; length < 0;) {
+        length = await integerIn(bytes);
+        yield* bytes.pieces(Math.abs(length));
     }
+}
 
-    /** A value comes in chunks; all but the last have a negative length. */
-    value(): Buffer {
-        const chunks: Buffer[] = [];
-        for (let length = -1; length < 0;) {
-            length = this.integer();
-            chunks.push(this.take(Math.abs(length)));
+/** One zlib stream, whose end only inflating finds. What follows it stays in `file`. */
+async function* inflated(file: ByteStream): AsyncGenerator<Buffer> {
+    const output: Buffer[] = [];
+    const inflate = createInflate().on("data", (bytes: Buffer) => output.push(bytes));
+    const ended = once(inflate, "end").catch(() => {});
+    for (let given = 0; given === inflate.bytesWritten;) {
+        const input = await file.some(INFLATED_AT_ONCE);
+        given += input.length;
+        // A write that fails is never called back.
+        await new Promise((resolve) => inflate.once("close", resolve).write(input, resolve));
+        inflate.removeAllListeners("close");
+        if (inflate.errored) throw new Malformed(inflate.errored.message);
+        const unused = given - inflate.bytesWritten;
+        if (unused > 0) {
+            file.putBack(input.subarray(-unused));
+            await ended;
         }
-        return Buffer.concat(chunks);
+        yield* output.splice(0);
     }
 }
 
-/** The data blocks, each of which is a zlib stream of its own where the site compresses logs. */
-function* blocksOf(file: Buffer): Generator<Buffer> {
-    let rest = file.subarray(MAGIC.length);
-    if (rest[0] !== ZLIB_START) yield rest;
-    while (rest[0] === ZLIB_START) {
-        type Inflated = { buffer: Buffer; engine: { bytesWritten: number } };
-        const { buffer, engine } = inflateSync(rest, { info: true }) as unknown as Inflated;
-        yield buffer;
-        rest = rest.subarray(engine.bytesWritten);
+/** The entries. Where the site compresses logs, each block of them is a zlib stream of its own. */
+async function* entriesOf(file: ByteStream): AsyncGenerator<Buffer> {
+    if ((await file.peek()) !== ZLIB_START) yield* file.pieces(Infinity);
+    while ((await file.peek()) === ZLIB_START) yield* inflated(file);
+}
+
+async function* logIn(entries: ByteStream, container: string, log: string): AsyncGenerator<Buffer> {
+    for (;;) {
+        const keyLength = await integerIn(entries);
+        if (keyLength > LONGEST_KEY) return;
+        const key = (await entries.take(keyLength)).subarray(2).toString();
+        const value = new ByteStream(valueIn(entries));
+        if (key !== container) {
+            while ((await value.peek()) !== undefined) await value.some(Infinity);
+            continue;
+        }
+        yield Buffer.alloc(0);
+        while ((await value.peek()) !== undefined) {
+            const [name, length] = [await textIn(value), Number(await textIn(value))];
+            if (name === log) return yield* value.pieces(length);
+            await value.skip(length);
+        }
+        return;
     }
 }
 
-function logsIn(value: Buffer): Map<string, Buffer> {
-    const logs = new Map<string, Buffer>();
-    for (const cursor = new Cursor(value); !cursor.isAtEnd;) {
-        logs.set(cursor.text(), cursor.take(Number(cursor.text())));
-    }
-    return logs;
-}
-
-/** One container's logs by name; undefined where `file` is no TFile, or does not hold them. */
-export function logsInTFile(file: Buffer, container: string): Map<string, Buffer> | undefined {
-    if (!file.subarray(0, MAGIC.length).equals(MAGIC)) return undefined;
+/** One log of a container, in at least one piece. None comes where the file is no TFile, or lacks the container. */
+export async function* logInTFile(open: Opener, container: string, log: string): AsyncGenerator<Buffer> {
+    const file = new ByteStream(await open());
     try {
-        for (const block of blocksOf(file)) {
-            for (const cursor = new TFileCursor(block); !cursor.isAtEnd;) {
-                const key = cursor.take(cursor.integer()).subarray(2).toString();
-                const value = cursor.value();
-                if (key === container) return logsIn(value);
-            }
-        }
-    } catch {
+        if ((await file.take(MAGIC.length)).equals(MAGIC))
+            yield* logIn(new ByteStream(entriesOf(file)), container, log);
+    } catch (error) {
         // The index that follows the data reads as a broken entry.
+        if (!(error instanceof Malformed)) throw error;
+    } finally {
+        await file.close();
     }
-    return undefined;
 }

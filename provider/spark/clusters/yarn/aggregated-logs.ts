@@ -1,0 +1,62 @@
+/** A container's logs, from the file in which its node has put them for good. */
+import type { Context } from "../../../common/context";
+import { UserError } from "../../../common/errors";
+import { openLocation } from "../../../storage";
+import type { HadoopSite } from "../../../storage/hdfs/site";
+import type { Opener } from "./byte-stream";
+import type { YarnConnection } from "./connection";
+import { logInIFile } from "./ifile";
+import type { Container } from "./node-logs";
+import type { Application } from "./resource-manager";
+import { logInTFile } from "./tfile";
+
+/** The folders in which the site may keep an application's aggregated logs, in any of its formats. */
+function logFolders(site: HadoopSite, { id, user }: Pick<Application, "id" | "user">): string[] {
+    const setting = (key: string, format: string): string | undefined =>
+        site.get(`yarn.log-aggregation.${format}.${key}`);
+    const usualRoot = site.get("yarn.nodemanager.remote-app-log-dir") ?? "/tmp/logs";
+    const usualSuffix = site.get("yarn.nodemanager.remote-app-log-dir-suffix") ?? "logs";
+    const formats = (site.get("yarn.log-aggregation.file-formats") ?? "TFile")
+        .split(",")
+        .map((each) => each.trim());
+    const folders = formats.flatMap((format) => {
+        const root = setting("remote-app-log-dir", format) || usualRoot;
+        const suffix =
+            setting("remote-app-log-dir-suffix", format) || `${usualSuffix}-${format.toLowerCase()}`;
+        // The layouts of Hadoop 3.3 and later, and of earlier ones.
+        return [`bucket-${suffix}/${id.slice(-4)}`, suffix, usualSuffix].map(
+            (layout) => `${root}/${user}/${layout}/${id}`,
+        );
+    });
+    return [...new Set(folders)];
+}
+
+/** Undefined where no file has the container's logs. One above `largestFile` is passed over. */
+export async function aggregatedLog(
+    container: Container,
+    log: string,
+    { site, access }: YarnConnection,
+    context: Context,
+    largestFile = Infinity,
+): Promise<AsyncIterable<Buffer> | undefined> {
+    const node = new URL(container.nodeUrl).hostname;
+    for (const folder of logFolders(site, container.application)) {
+        const uri = folder.startsWith("/") ? `hdfs://${folder}` : folder;
+        const { store, path } = await openLocation(uri, access, context);
+        for (const { name, size } of await store.list(path)) {
+            // A file that is still being written may end within the log.
+            if (!name.startsWith(`${node}_`) || name.endsWith(".tmp") || size > largestFile) continue;
+            const open: Opener = async () => {
+                const chunks = await store.stream(`${path}/${name}`);
+                if (!chunks) throw new UserError(`${uri}/${name} was removed while it was read.`);
+                return chunks;
+            };
+            for (const read of [logInTFile, logInIFile]) {
+                const pieces = read(open, container.id, log);
+                // The first piece is empty, and only shows that the file has the container.
+                if (!(await pieces.next()).done) return pieces;
+            }
+        }
+    }
+    return undefined;
+}

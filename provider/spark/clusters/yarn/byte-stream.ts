@@ -1,0 +1,80 @@
+import { UserError } from "../../../common/errors";
+
+/** The bytes are not in the format that they were read as. */
+export class Malformed extends UserError {}
+
+/** Reads a stream of any size from front to back. */
+export class ByteStream {
+    private held: Buffer = Buffer.alloc(0);
+    private readonly chunks: AsyncIterator<Uint8Array>;
+
+    constructor(chunks: AsyncIterable<Uint8Array>) {
+        this.chunks = chunks[Symbol.asyncIterator]();
+    }
+
+    /** The next byte, which stays unread. Undefined at the end. */
+    async peek(): Promise<number | undefined> {
+        while (this.held.length === 0) {
+            const { done, value } = await this.chunks.next();
+            if (done) return undefined;
+            this.held = Buffer.from(value.buffer, value.byteOffset, value.byteLength);
+        }
+        return this.held[0];
+    }
+
+    /** At least one byte, and at most `most`. */
+    async some(most: number): Promise<Buffer> {
+        if ((await this.peek()) === undefined)
+            throw new Malformed("A log that YARN gave ends early.", "Try again.");
+        const bytes = this.held.subarray(0, most);
+        this.held = this.held.subarray(bytes.length);
+        return bytes;
+    }
+
+    /** The next `count` bytes, as they arrive. */
+    async *pieces(count: number): AsyncGenerator<Buffer> {
+        if (!(count >= 0)) throw new Malformed(`A log that YARN gave has a length of ${count}.`);
+        for (let left = count; left > 0;) {
+            const bytes = await this.some(left);
+            left -= bytes.length;
+            yield bytes;
+        }
+    }
+
+    async take(count: number): Promise<Buffer> {
+        const pieces = [];
+        for await (const piece of this.pieces(count)) pieces.push(piece);
+        return Buffer.concat(pieces);
+    }
+
+    async skip(count: number): Promise<void> {
+        for (let left = count; left > 0;) left -= (await this.some(left)).length;
+    }
+
+    putBack(bytes: Buffer): void {
+        this.held = Buffer.concat([bytes, this.held]);
+    }
+
+    async close(): Promise<void> {
+        await this.chunks.return?.();
+    }
+}
+
+/** Opens one file anew each time. */
+export type Opener = () => Promise<AsyncIterable<Uint8Array>>;
+
+/** The last `count` bytes of a stream, and the length of all of it. */
+export async function endOf(
+    chunks: AsyncIterable<Uint8Array>,
+    count: number,
+): Promise<{ bytes: Buffer; end: number }> {
+    const kept: Uint8Array[] = [];
+    let [held, end] = [0, 0];
+    for await (const chunk of chunks) {
+        kept.push(chunk);
+        held += chunk.length;
+        end += chunk.length;
+        while (held - kept[0]!.length >= count) held -= kept.shift()!.length;
+    }
+    return { bytes: Buffer.concat(kept).subarray(-count), end };
+}
