@@ -8,6 +8,7 @@ import { packagePath } from "../../../common/package";
 import { localHost } from "../../../host";
 import { type Location, parseUri } from "../../../storage";
 import type { JobContents, LocalFile, PlacedFile } from "../../job/files";
+import type { Job, JobSettings } from "../../job/schema";
 import type { Run } from "../../run/record";
 import { assemble, type Venue } from "../../submit/assemble";
 import type { Target } from "../../submit/plan";
@@ -15,7 +16,7 @@ import { fileUri, type Placement, putAll } from "../../submit/staging";
 import type { Submission } from "../../submit/submission";
 import { ApiRefusal } from "./api";
 import type { KubeConnection } from "./connection";
-import { type Connector, connectorFor, withDriverClassPath } from "./connector";
+import { type Connector, connectorFor, withDriverClassPath, withImageSpark } from "./connector";
 import { portConf } from "./driver-conf";
 import type { HindranceTimer } from "./hindrance-timer";
 import { launch } from "./launch";
@@ -23,6 +24,7 @@ import { driverPodOf, RUN_FOLDER, runLabels } from "./names";
 import { podInputFor } from "./pod-input";
 import { defaultConf, driverPod, planExecutors, S3A_FOLDER, type S3aDownload } from "./pods";
 import { RunSecret } from "./run-secret";
+import type { KubernetesSettings } from "./settings";
 import { placeInFolder, placeInSecret, prune, publishedEnvironment, stagingFolder } from "./staging";
 
 const SPARK_IN_IMAGE = "/opt/spark";
@@ -73,8 +75,15 @@ class Layout {
     }
 }
 
-function exampleInImage(example: string): string {
-    const file = example.endsWith(".py") ? `src/main/python/${example}` : "jars/spark-examples.jar";
+/** Apache's images have had a link without a version since 3.5.3. Before that, only the jar's full name finds it. */
+function examplesJar({ sparkVersion, cluster: { image } }: Job<KubernetesSettings>): string {
+    const version = withImageSpark<JobSettings>({}, image).sparkVersion ?? sparkVersion;
+    if (!version || !/^3\.([1-4]\.|5\.[0-2]$)/.test(version)) return "spark-examples.jar";
+    return `spark-examples_${/scala(2\.\d+)/.exec(image)?.[1] ?? "2.12"}-${version}.jar`;
+}
+
+export function exampleInImage(example: string, job: Job<KubernetesSettings>): string {
+    const file = example.endsWith(".py") ? `src/main/python/${example}` : `jars/${examplesJar(job)}`;
     return `local://${SPARK_IN_IMAGE}/examples/${file}`;
 }
 
@@ -117,7 +126,7 @@ export async function prepareInCluster(
         target,
         host: localHost,
         place: (file) => layout.place(file),
-        example: exampleInImage,
+        example: (name) => exampleInImage(name, job),
     };
     const files = s3a?.file ? [...contents.files, s3a.file] : contents.files;
     const { plan, runFiles } = await assemble(job, { ...contents, files }, venue, context);

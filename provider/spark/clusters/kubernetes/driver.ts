@@ -1,5 +1,6 @@
 import type { V1Pod } from "@kubernetes/client-node";
 import type { Context } from "../../../common/context";
+import { messageOf } from "../../../common/errors";
 import { localHost } from "../../../host";
 import type { Job } from "../../job/schema";
 import type { ClusterDriver, Observation } from "../../run/driver";
@@ -14,6 +15,7 @@ import { driverPodOf, executorsOf, ofJob, ofRun, secretOf } from "./names";
 import { Observer } from "./observer";
 import { PodLog } from "./pod-log";
 import { refuseForDriverPod, refuseIneffective } from "./refusals";
+import { removeSecret } from "./run-secret";
 import type { KubernetesSettings } from "./settings";
 import { sparesInNamespace } from "./spares";
 import { abandon, stagingFolder } from "./staging";
@@ -51,11 +53,10 @@ export async function openKubernetes(
         await untilStopped(removeRemaining, { what: "A pod of the job", remedy, firstPauseMs: 40 }, context);
     }
 
-    /** With the verdict on record, the credentials go, and whatever still runs. An ended pod stays for its log. */
+    /** With the verdict on record, whatever still runs goes. An ended pod stays for its log. */
     async function settle(run: Run): Promise<void> {
         const [driver] = await Promise.all([
             api.get<V1Pod>("pods", driverPodOf(run)),
-            api.remove("secrets", secretOf(run)),
             job.conf?.[DELETE_EXECUTORS] !== "false" && api.removeAll("pods", executorsOf(run)),
         ]);
         const statuses = driver?.status?.containerStatuses ?? [];
@@ -67,8 +68,13 @@ export async function openKubernetes(
         records: {
             ...records,
             async write(run) {
-                await records.write(run);
-                if (!isActive(run)) await settle(run);
+                if (isActive(run)) return records.write(run);
+                // The credentials go even where the verdict cannot be recorded.
+                await records.write(run).finally(() => removeSecret(connection, secretOf(run)));
+                await settle(run).catch((error: unknown) => {
+                    const command = `kubectl get pods -n ${api.namespace} -l ${ofRun(run)}`;
+                    context.warn(`Pods of the run may still be running. ${messageOf(error)} See: ${command}`);
+                });
             },
         },
 

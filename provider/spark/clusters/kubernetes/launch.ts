@@ -6,6 +6,7 @@ import { ApiBusy, ApiRefusal } from "./api";
 import type { KubeConnection } from "./connection";
 import { hindranceFrom } from "./diagnosis";
 import type { HindranceTimer } from "./hindrance-timer";
+import { removeSecret } from "./run-secret";
 
 const MOST_LOST_ANSWERS = 3;
 const GATEWAY_TIMEOUT = 504;
@@ -60,7 +61,8 @@ export async function launch(
     const [name, secretName] = [pod.metadata!.name!, secret.metadata!.name!];
     await api.put("secrets", secret);
     const created = await createPod(connection, pod, timer).catch(async (error: unknown) => {
-        if (!mayHaveWorked(error) && !(await api.get("pods", name))) await api.remove("secrets", secretName);
+        if (!mayHaveWorked(error) && !(await api.get("pods", name)))
+            await removeSecret(connection, secretName);
         throw error;
     });
     const ownerReferences = [{ apiVersion: "v1", kind: "Pod", name, uid: created.metadata!.uid }];

@@ -1,6 +1,7 @@
 import type { V1EnvVar, V1Secret } from "@kubernetes/client-node";
-import { InputError } from "../../../common/errors";
+import { InputError, messageOf } from "../../../common/errors";
 import { formatBytes } from "../../../common/units";
+import type { KubeConnection } from "./connection";
 import { RUN_FOLDER } from "./names";
 import type { Mount } from "./template";
 
@@ -57,4 +58,14 @@ export class RunSecret {
         const data = Object.fromEntries(entries.map(([key, content]) => [key, content.toString("base64")]));
         return { apiVersion: "v1", kind: "Secret", metadata: { name: this.name, labels }, data };
     }
+}
+
+/** A Secret that stays changes no verdict, and must hide no other error, so this only warns. */
+export async function removeSecret({ api, context }: KubeConnection, name: string): Promise<void> {
+    await api.remove("secrets", name).catch((error: unknown) => {
+        context.warn(
+            `The Secret ${name}, which holds the run's settings and credentials, could not be deleted. ` +
+                `${messageOf(error)} To delete it now: kubectl delete secret -n ${api.namespace} ${name}`,
+        );
+    });
 }
