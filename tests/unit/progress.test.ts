@@ -20,6 +20,11 @@ test.each([
         'ready\n{"ts":"2026-12-24","level":"INFO"}\n2026-12-24 10:00:00,123 WARN util.Loader: no\n\tat a.B(c)',
         "ready",
     ],
+    ["epoch 1\n/a/b.py:3: RuntimeWarning: overflow in exp\n  return np.exp(x)\n", "epoch 1"],
+    ['epoch 1\njob.py:7: UserWarning: two\nlines\n  warnings.warn("two\\nlines")\n', "epoch 1"],
+    ["<stdin>:1: FutureWarning: no code follows\nepoch 2\n", "epoch 2"],
+    ["a.py:3: UserWarning: once\n  warn(text)\n\r  1%|#", "1%|#"],
+    [`${"=".repeat(79)}\nepoch 3\n${finished(10)}`, "epoch 3"],
     ["2026-12-24 10:00:00,123 INFO epoch 3", "2026-12-24 10:00:00,123 INFO epoch 3"],
     [" 10%|#\r 20%|##\r\x1b[32m 30%|###\x1b[0m", "30%|###"],
 ])("the row of %j reads %j", (output, expected) => expect(words(output)).toBe(expected));

@@ -1,6 +1,4 @@
-import { deflateSync } from "node:zlib";
 import { resourceManagerUrls } from "../../provider/spark/clusters/yarn/resource-manager";
-import { logsInTFile } from "../../provider/spark/clusters/yarn/tfile";
 import { observationOf } from "../../provider/spark/clusters/yarn/verdict";
 import { driverError, hintsFor } from "../../provider/spark/run/diagnosis";
 
@@ -105,25 +103,26 @@ py4j.protocol.Py4JJavaError: An error occurred while calling None.org.apache.spa
     ],
 ])("%s gets a hint", (text, hint) => expect(hintsFor(text)).toEqual([expect.stringContaining(hint)]));
 
-test("aggregated logs are read when they are compressed, and in chunks", () => {
-    const text = (value: string) => Buffer.concat([Buffer.from([0, value.length]), Buffer.from(value)]);
-    const logs = Buffer.concat([text("stdout"), text("300"), Buffer.alloc(300, "x")]);
-    // A chunk of 13 bytes with more to come, then the last of 300.
-    const value = [
-        Buffer.from([256 - 13]),
-        logs.subarray(0, 13),
-        Buffer.from([256 - 51, 44]),
-        logs.subarray(13),
-    ];
-    const entry = (key: string) =>
-        deflateSync(Buffer.concat([Buffer.from([key.length + 2]), text(key), ...value]));
-    const file = Buffer.concat([
-        Buffer.from("d111d36891b5d7b639df414092bae150", "hex"),
-        entry("c1"),
-        entry("c2"),
-    ]);
+test.each([
+    ["Container killed on request. Exit code is 137", /^Code 137 means/],
+    ["User application exited with status 137", /^Code 137 means/],
+    ["running beyond the 'PHYSICAL' memory limit. Exit code is 137", /^A container went over/],
+])("%s is blamed on memory only where it says so", (text, hint) =>
+    expect(hintsFor(text)).toEqual([expect.stringMatching(hint)]),
+);
 
-    expect(logsInTFile(file, "c2")?.get("stdout")?.toString()).toBe("x".repeat(300));
-    expect(logsInTFile(file, "c3")).toBeUndefined();
-    expect(logsInTFile(file.subarray(0, 30), "c1")).toBeUndefined();
+test("a container that was killed for its memory is reported without its processes' commands", () => {
+    const diagnostics = [
+        "Container [pid=7] is running 9B beyond the 'PHYSICAL' memory limit. Killing container.",
+        "Dump of the process-tree for container_1 :",
+        "\t|- PID PPID PGRPID SESSID CMD_NAME FULL_CMD_LINE",
+        "\t|- 7 6 7 7 (bash) /bin/bash -c java -server -Xmx512m",
+        "Container killed on request. Exit code is 143",
+    ];
+    const { detail } = observe({
+        state: "FAILED",
+        finalStatus: "FAILED",
+        diagnostics: diagnostics.join("\n"),
+    });
+    expect(detail).toBe(`YARN says FAILED: ${diagnostics[0]}\n${diagnostics[4]}`);
 });

@@ -4,6 +4,8 @@ import { clusterSchema, kindOf } from "../../spark/clusters";
 import type { CheckContext } from "../../spark/clusters/kind";
 import { checkJob } from "../../spark/job/checks";
 import { readContents } from "../../spark/job/contents";
+import type { JobFile } from "../../spark/job/files";
+import { findLocalMaster, LEAVE_MASTER_OUT, wordsForMaster } from "../../spark/job/local-master";
 import { type Job, jobSettings, languageOf } from "../../spark/job/schema";
 
 export const schema = jobSettings.extend({ cluster: clusterSchema });
@@ -26,6 +28,16 @@ export function checkSettings(
     return cluster && kindOf(cluster).check?.(job, cluster, context);
 }
 
+async function warnOfLocalMaster(files: JobFile[], cluster: Job["cluster"], context: Context): Promise<void> {
+    const found = await findLocalMaster(files);
+    if (!found) return;
+    const outcome =
+        cluster.kind === "yarn" && cluster.deployMode === "cluster"
+            ? "YARN fails the job with exit code 13"
+            : "all tasks run in the driver, and none on the cluster";
+    context.warn(`${wordsForMaster(found)}. If that line runs, ${outcome}. ${LEAVE_MASTER_OUT}`);
+}
+
 export async function check(
     job: Partial<Job>,
     context: Context,
@@ -34,5 +46,7 @@ export async function check(
     const { cluster } = job;
     await checkSettings(job, context, pending);
     // Until the cluster is known, a file: URI may mean a file on its host.
-    await readContents(job, { projectDir: context.projectDir, via: cluster ? cluster.via : "unknown" });
+    const origin = { projectDir: context.projectDir, via: cluster ? cluster.via : "unknown" };
+    const { files } = await readContents(job, origin);
+    if (cluster && cluster.kind !== "local") await warnOfLocalMaster(files, cluster, context);
 }

@@ -1,9 +1,14 @@
 import { lastLines, shortened } from "../../common/text";
+import { CUT_MARK } from "../../host/log-reader";
+import { LOG_LINE, withoutNoise } from "./noise";
 
-const TRACEBACK = "Traceback (most recent call last):";
-const LOG_LINE = /^(\d{2,4}[/-]\d\d[/-]\d\d[ T]\d\d:\d\d|\{"ts":)/;
-const JAVA_ERROR = /^(Exception in thread|Error:|.* User class threw exception)/;
+export const TRACEBACK = "Traceback (most recent call last):";
+export const JAVA_ERROR = /^(Exception in thread|Error:|.* User class threw exception)/;
+/** Spark's log names the driver as an executor only under a local master. */
+export const LOCAL_EXECUTOR = /Starting executor ID driver on host|\(executor driver\) \(\d+\/\d+\)/;
 const MAX_LINES = 70;
+/** Shorter output is all that a driver has printed, unless it is marked as cut. */
+const MAY_BE_CUT_FROM = 64 * 1024;
 
 /** Keeps the first frames of each Java stack: the cause is in the lines between them. */
 function shorten(lines: string[]): string[] {
@@ -13,7 +18,11 @@ function shorten(lines: string[]): string[] {
         return frames <= 2 && line.trim() !== "";
     });
     const half = MAX_LINES / 2;
-    const ends = kept.length > MAX_LINES ? [...kept.slice(0, half), "…", ...kept.slice(-half)] : kept;
+    const middle = kept.slice(half, -half);
+    // A traceback's first line without an indent has the exception's type.
+    const type = kept[0] === TRACEBACK ? kept.slice(1).find((line) => /^\S/.test(line)) : undefined;
+    const between = type && middle.includes(type) ? [CUT_MARK, type, CUT_MARK] : [CUT_MARK];
+    const ends = middle.length > 0 ? [...kept.slice(0, half), ...between, ...kept.slice(-half)] : kept;
     return ends.map((line) => shortened(line, 500));
 }
 
@@ -37,13 +46,25 @@ function tracebackStart(lines: string[]): number {
     return earlier >= 0 ? earlier : start;
 }
 
+function errorStart(lines: string[]): number {
+    const python = tracebackStart(lines);
+    return python >= 0 ? python : lines.findLastIndex((line) => JAVA_ERROR.test(line));
+}
+
+/** Whether an error may start before `output`, which is the end of a driver's. */
+export function mayLackItsError(output: string): boolean {
+    const lines = output.split(/\r?\n/);
+    return (output.length >= MAY_BE_CUT_FROM || lines.includes(CUT_MARK)) && errorStart(lines) < 0;
+}
+
 /** The part of a failed driver's output that says what went wrong. It never decides whether it did. */
 export function driverError(output: string): string {
     const lines = output.split(/\r?\n/);
-    const python = tracebackStart(lines);
-    const start = python >= 0 ? python : lines.findLastIndex((line) => JAVA_ERROR.test(line));
+    const start = errorStart(lines);
     if (start < 0) {
-        const notable = lines.filter((line) => !(LOG_LINE.test(line) && /\bINFO\b/.test(line)));
+        // A first line that is cut may start within a secret.
+        const whole = withoutNoise(lines.slice(output.length < MAY_BE_CUT_FROM ? 0 : 1));
+        const notable = whole.filter((line) => !(LOG_LINE.test(line) && /\bINFO\b/.test(line)));
         return lastLines(shorten(notable).join("\n"), 25);
     }
     // Spark's own logging can land in the middle of a traceback.
@@ -51,11 +72,19 @@ export function driverError(output: string): string {
     return shorten([lines[start]!, ...rest]).join("\n");
 }
 
-const HINTS: [RegExp, string][] = [
+const OVER_MEMORY = /exceeding (physical )?memory limits|beyond (the ')?physical|OOMKilled/i;
+
+const HINTS: [RegExp, string, unless?: RegExp][] = [
     [
-        /exceeding (physical )?memory limits|beyond (the ')?physical|OOMKilled|exit code:? (is )?137/i,
+        OVER_MEMORY,
         "A container went over its memory limit. Python's memory counts as overhead: raise " +
             "executors.memoryOverhead or driver.memoryOverhead.",
+    ],
+    [
+        /exit(ed with)? (code|status):? (is )?137\b/i,
+        "Code 137 means that a process was killed from outside. If that was for lack of memory, which its " +
+            "machine's kernel log would show, raise executors.memoryOverhead or driver.memoryOverhead.",
+        OVER_MEMORY,
     ],
     [/java\.lang\.OutOfMemoryError/, "A JVM ran out of heap: raise executors.memory or driver.memory."],
     [
@@ -93,5 +122,7 @@ const HINTS: [RegExp, string][] = [
 
 /** Advice for the usual causes that `text` shows. */
 export function hintsFor(text: string): string[] {
-    return HINTS.filter(([pattern]) => pattern.test(text)).map(([, hint]) => hint);
+    return HINTS.filter(([pattern, , unless]) => pattern.test(text) && !unless?.test(text)).map(
+        ([, hint]) => hint,
+    );
 }

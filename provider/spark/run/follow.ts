@@ -2,12 +2,11 @@
 import { isWorthAskingAgain, Unreachable } from "../../common/errors";
 import { poll } from "../../common/poll";
 import { millisecondsOf } from "../../common/schemas";
-import { maskSecrets } from "../../common/secrets";
 import { sleep } from "../../common/sleep";
 import { formatDuration } from "../../common/units";
 import type { Job } from "../job/schema";
-import { abridged, driverError, hintsFor } from "./diagnosis";
-import { type Observation, secretsOf, type Session } from "./driver";
+import type { Observation, Session } from "./driver";
+import { explainFailure, warnOfLocalRun } from "./failure";
 import { hasFailed, isActive, type Run } from "./record";
 import { Row } from "./row";
 import { Neighbours } from "./spare/records";
@@ -27,20 +26,6 @@ const CLUSTER_MAY_BE_EARLY_MS = 1500;
 
 const isOverdue = ({ timeout }: Job, run: Run, slackMs = 0): boolean =>
     timeout !== undefined && Date.now() + slackMs >= run.startedAt + millisecondsOf(timeout);
-
-async function explainFailure(session: Session, run: Run, verdict = ""): Promise<string> {
-    // Masked before anything is cut, which would leave a secret's start unrecognised.
-    const mask = (text: string): string => maskSecrets(text, secretsOf(session));
-    const output = mask(await session.driver.driverOutput(run).catch(() => ""));
-    const detail = abridged(mask(verdict));
-    const cause = driverError(output);
-    // Spark logs a container's death as a warning, well before the error that it leads to.
-    const warnings = output
-        .split("\n")
-        .filter((line) => /\b(WARN|ERROR)\b.*(Container|Lost exec)/.test(line));
-    const hints = hintsFor([detail, cause, ...warnings].join("\n")).map((hint) => `Hint: ${hint}`);
-    return [detail, cause, ...hints].filter(Boolean).join("\n");
-}
 
 /** `run` as `observation` shows it. A failure gets the driver's own error. */
 export async function withObservation(session: Session, run: Run, observation: Observation): Promise<Run> {
@@ -62,7 +47,7 @@ export async function withObservation(session: Session, run: Run, observation: O
         const account = `It was stopped at its timeout of ${session.job.timeout}. Raise \`timeout\` to give it longer.`;
         return { ...next, stopped: true, error: account };
     }
-    const error = await explainFailure(session, next, detail);
+    const error = await explainFailure(session, next, observation);
     if (observation.lingers) await session.driver.stop(next);
     return { ...next, stopped: killed, error };
 }
@@ -126,6 +111,7 @@ async function* watch(session: Session, first: Run, row: Row): AsyncGenerator<Ru
             await driver.records.write(next).catch(() => {});
         }
         run = next;
+        if (run.state === "succeeded") await warnOfLocalRun(session, run);
         row.show(run, observation);
         yield run;
         if (isActive(run)) await pause(session, run);

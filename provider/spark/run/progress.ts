@@ -3,6 +3,7 @@ import { stripVTControlCharacters } from "node:util";
 import { maskSecrets } from "../../common/secrets";
 import { printable, shortened } from "../../common/text";
 import type { Stage, Status } from "./journal/documents";
+import { withoutNoise } from "./noise";
 
 const LONGEST_WORDS = 120;
 /** No cluster gives a shorter tail, so less than this is all of the output. */
@@ -51,7 +52,7 @@ function isJobsOwn(line: string): boolean {
 /** `output` is the end of the driver's, and may start within a line. */
 export function glimpseOf(status: Status | undefined, output: string, secrets: readonly string[]): Glimpse {
     const lines = stripVTControlCharacters(output).split(/[\r\n]+/);
-    const printed = lines.slice(output.length < MAY_BE_CUT_FROM ? 0 : 1).findLast(isJobsOwn);
+    const printed = withoutNoise(lines.slice(output.length < MAY_BE_CUT_FROM ? 0 : 1)).findLast(isJobsOwn);
     // Masked before anything is cut, which would leave a secret's start unrecognised.
     const shown = (text: string | undefined): string | undefined =>
         text

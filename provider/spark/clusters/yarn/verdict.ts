@@ -1,6 +1,9 @@
 import type { Observation } from "../../run/driver";
 import type { Application } from "./resource-manager";
 
+/** Java's frames, a bare time stamp, and the commands of a container that was killed for its memory. */
+const BULK = /^\s+at |Diagnostics: \[[^\]]*\]$|^Dump of the process-tree|^\s*\|- /;
+
 /** The scheduler's reason for holding an application back, without its time stamp and tables. */
 function waitingReason({ diagnostics = "", queue }: Application): string {
     if (/AM resource limit exceeded/i.test(diagnostics)) {
@@ -27,9 +30,7 @@ export function observationOf(application: Application, resourceManagerUrl: stri
     }
     // What follows is a piece of the driver's log, which is fetched whole.
     const [report = ""] = diagnostics.split(/Exception from container-launch|Last \d+ bytes of/);
-    const lines = report
-        .split("\n")
-        .filter((line) => line.trim() !== "" && !/^\s+at |Diagnostics: \[[^\]]*\]$/.test(line));
+    const lines = report.split("\n").filter((line) => line.trim() !== "" && !BULK.test(line));
     const killed = state === "KILLED" || finalStatus === "KILLED";
     return { ...found, state: "failed", killed, detail: `YARN says ${finalStatus}: ${lines.join("\n")}` };
 }

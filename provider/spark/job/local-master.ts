@@ -1,0 +1,100 @@
+/** Finds where a job's own code sets a local master, which overrides the one that spark-submit is given. */
+import { MIB } from "../../common/units";
+import type { JobFile, LocalFile } from "./files";
+import type { Member } from "./zip";
+
+/** A larger zip holds libraries, and unpacking it would slow every preview. */
+const LARGEST_SEARCHED_ZIP = 16 * MIB;
+/** Tests start local sessions, and so do the examples within pyspark. */
+const NOT_THE_JOBS = /(^|\/)(tests?\/|pyspark\/|(conftest|test_[^/]*|[^/]*_test)\.py$)/;
+
+const COMMENT_OR_STRING = /#.*|"""[^]*?"""|'''[^]*?'''|"(?:\\.|[^"\\\n])*"|'(?:\\.|[^'\\\n])*'/g;
+const MAIN_BLOCK = /^if\s+__name__\s*==\s*["']__main__["'].*(\n([ \t].*|\r)?$)*/gm;
+const LOCAL = /^[rfu]{0,2}["'](local(?:(?:-cluster)?\[[^"'\n]*)?)["']/i;
+/** Each ends where the master's value begins. */
+const SETS_MASTER = new RegExp(
+    [
+        /\.[\s\\]*(?:master|setMaster)\s*\(\s*(?:\w+\s*=\s*)?/,
+        /\bSparkContext\s*\((?:(?:[^()]|\([^()]*\)){0,300}?\bmaster\s*=)?\s*/,
+        /(?<!(?:get|setIfMissing|setdefault)\s*\(\s*)["']spark\.master["']\s*(?:[,:]|\]\s*=)\s*(?:value\s*=\s*)?/,
+    ]
+        .map(({ source }) => source)
+        .join("|"),
+    "g",
+);
+
+export interface LocalMaster {
+    file: string;
+    line: number;
+    master: string;
+}
+
+const blanked = (text: string): string => text.replace(/[^\n]+/g, "");
+
+/** The local master that `expression` starts with: as text, or as a name that is given no other value. */
+function localMasterOf(expression: string, code: string): string | undefined {
+    const name = /^(\w+)\s*[,)}]/.exec(expression)?.[1];
+    if (!name) return LOCAL.exec(expression)?.[1];
+    const assignments = code.matchAll(new RegExp(`^[ \\t]*${name} *(?:: *\\w+ *)?= *(.*)`, "gm"));
+    const values = [...assignments].map(([, value = ""]) =>
+        /\bif\b/.test(value) ? null : LOCAL.exec(value),
+    );
+    return values.includes(null) ? undefined : values[0]?.[1];
+}
+
+/** What a module does only as a program of its own does not count. */
+export function localMasterIn(source: string, isApp: boolean): Omit<LocalMaster, "file"> | undefined {
+    const all = source.replace(COMMENT_OR_STRING, (text) =>
+        /^(#|"""|''')/.test(text) ? blanked(text) : text,
+    );
+    const code = isApp ? all : all.replace(MAIN_BLOCK, blanked);
+    for (const { index, 0: setting } of code.matchAll(SETS_MASTER)) {
+        const master = localMasterOf(code.slice(index + setting.length), code);
+        if (master) return { master, line: code.slice(0, index).split("\n").length };
+    }
+    return undefined;
+}
+
+type Source = Pick<Member, "name" | "bytes">;
+
+async function sourcesIn({
+    name,
+    bytes,
+    members,
+}: LocalFile & { members?: readonly Source[] }): Promise<readonly Source[]> {
+    if (members) return members;
+    if (!bytes) return [];
+    if (!/\.(zip|egg|whl)$/.test(name)) return [{ name, bytes }];
+    const zip = await bytes();
+    if (zip.length > LARGEST_SEARCHED_ZIP) return [];
+    const { unzipSync } = await import("fflate");
+    const inside = unzipSync(zip, { filter: (each) => each.name.endsWith(".py") && each.originalSize < MIB });
+    return Object.entries(inside).map(([path, content]) => ({ name: path, bytes: async () => content }));
+}
+
+async function localMasterInFile(file: LocalFile): Promise<LocalMaster | undefined> {
+    const isApp = file.role === "app";
+    for (const { name, bytes } of await sourcesIn(file)) {
+        if (!name.endsWith(".py") || (!isApp && NOT_THE_JOBS.test(name))) continue;
+        const source = Buffer.from(await bytes()).toString();
+        const found = /["']local/.test(source) && localMasterIn(source, isApp);
+        if (found) return { file: name, ...found };
+    }
+    return undefined;
+}
+
+/** The first one in a job's app and modules. Nothing is staged for this. */
+export async function findLocalMaster(files: readonly JobFile[]): Promise<LocalMaster | undefined> {
+    for (const file of files) {
+        if ("uri" in file || (file.role !== "app" && file.role !== "pyFiles")) continue;
+        // A file that cannot be read is for the submit to refuse, not for a warning.
+        const found = await localMasterInFile(file).catch(() => undefined);
+        if (found) return found;
+    }
+    return undefined;
+}
+
+export const wordsForMaster = ({ file, line, master }: LocalMaster): string =>
+    `Line ${line} of ${file} sets Spark's master to "${master}"`;
+
+export const LEAVE_MASTER_OUT = "Leave the master out of the code: the job's `cluster` sets it.";
