@@ -6,6 +6,8 @@ import { type Mask, MaskedLines } from "./masked-lines";
 
 /** One request holds no more, however far the reader is behind. */
 const MOST_AT_ONCE = 4 * MIB;
+/** Masking takes many times the memory of its text. */
+const MASKED_AT_ONCE = MIB / 4;
 
 export interface LogPart {
     bytes: Buffer;
@@ -48,7 +50,10 @@ class Log {
     async *read(isLast: boolean): AsyncIterable<string> {
         for await (const { bytes, end } of this.newParts(isLast)) {
             this.offset = end;
-            yield this.lines.add(this.decoder.write(bytes));
+            let text = "";
+            for (let at = 0; at < bytes.length; at += MASKED_AT_ONCE)
+                text += this.lines.add(this.decoder.write(bytes.subarray(at, at + MASKED_AT_ONCE)));
+            yield text;
         }
         if (isLast) yield this.lines.add(this.decoder.end()) + this.lines.end();
     }

@@ -2,7 +2,6 @@ import { readFileSync } from "node:fs";
 import { MIB } from "../../provider/common/units";
 import { sparkyard } from "../support/cli";
 import { Gate, gatedScript, START_SPARK } from "../support/jobs";
-import { pythonAsSpark } from "../support/python-as-spark";
 import { sharedHadoop } from "../testbed/hadoop";
 import { program, Project } from "../testbed/project";
 import { waitFor } from "../testbed/run";
@@ -10,12 +9,14 @@ import { quickSpark, sparkHome } from "../testbed/spark";
 import { applicationsOf, SMALL } from "../testbed/yarn";
 
 const SECRET = "hush-a1b2c3";
-const [BLOCKS, BLOCK] = [4096, MIB / 4 - 5];
+const [BLOCKS, BLOCK] = [128, MIB / 4 - 5];
 /** No block is a power of two long, so that cuts fall within secrets too. */
 const PRINT = `
 for _ in range(${BLOCKS}):
     sys.stdout.write("§" + "x" * ${BLOCK} + os.environ["KEY"])
-print(flush=True)`;
+for _ in range(992):
+    sys.stdout.write("x" * ${MIB})
+print("§x" + os.environ["KEY"], flush=True)`;
 
 async function printing(inputs: object, gate: Gate, env: Record<string, string>, setUp = "") {
     const job = JSON.stringify({ app: "job.py", args: [gate.folder], wait: false, ...inputs });
@@ -43,13 +44,13 @@ async function expectWholeInLittleMemory(project: Project) {
         "logs",
         "train",
     );
-    expect([stdout.trim(), stderr]).toEqual([`${BLOCKS}`, ""]);
+    expect([stdout.trim(), stderr]).toEqual([`${BLOCKS + 1}`, ""]);
     expect(Number(readFileSync(project.path("peak"))) / 1024).toBeLessThan(400);
 }
 
 test("from a file", async () => {
     const gate = new Gate();
-    const project = await printing({ sparkHome: pythonAsSpark() }, gate, {});
+    const project = await printing({}, gate, { SPARK_HOME: await sparkHome() });
     gate.open();
     await expectWholeInLittleMemory(project);
     await project.destroy();

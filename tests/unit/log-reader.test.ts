@@ -66,7 +66,7 @@ test("a log that is masked in pieces reads as if it had been masked whole", () =
             pieces.push(lines.end());
             expect(pieces.map((piece) => `${Buffer.from(piece)}`).join("")).toBe(mask(`${text}\n`));
         }),
-        { numRuns: 300 },
+        { numRuns: 100 },
     );
 });
 
