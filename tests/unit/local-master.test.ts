@@ -44,6 +44,7 @@ test.each<[object, string[], object, RegExp]>([
     [YARN, [], { "job.py": LOCAL }, /^Line 3 of job\.py .* "local\[1\]"\. .* none on the cluster\. Leave/],
     [{ ...YARN, deployMode: "cluster" }, [], { "job.py": LOCAL }, /exit code 13/],
     [{ kind: "standalone", masters: "spark://a:7077" }, ["*.py"], { "a.py": LOCAL }, /^Line 3 of a\.py/],
+    [YARN, ["model"], { "model/deep/spark.py": LOCAL }, /^Line 3 of model\/deep\/spark\.py/],
     [YARN, ["a.zip"], { "a.zip": zipSync({ "a/b.py": strToU8(LOCAL) }) }, /^Line 3 of a\/b\.py/],
     [{ kind: "local" }, [], { "job.py": LOCAL }, /^$/],
     [
@@ -65,6 +66,6 @@ test("the last of a package's 20,000 modules is searched too", async () => {
         name: `p/m${at}.py`,
         ...(at < 19_999 ? plain : local),
     }));
-    const file = { ...zippedModules("p.zip", members), members };
+    const file = zippedModules("p.zip", members);
     expect(await findLocalMaster([file])).toEqual({ file: "p/m19999.py", line: 3, master: "local[1]" });
 });

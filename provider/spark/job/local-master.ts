@@ -57,11 +57,7 @@ export function localMasterIn(source: string, isApp: boolean): Omit<LocalMaster,
 
 type Source = Pick<Member, "name" | "bytes">;
 
-async function sourcesIn({
-    name,
-    bytes,
-    members,
-}: LocalFile & { members?: readonly Source[] }): Promise<readonly Source[]> {
+async function sourcesIn({ name, bytes, members }: LocalFile): Promise<readonly Source[]> {
     if (members) return members;
     if (!bytes) return [];
     if (!/\.(zip|egg|whl)$/.test(name)) return [{ name, bytes }];
