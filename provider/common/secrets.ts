@@ -99,12 +99,14 @@ function disguisesOf(secret: string): Disguises {
 }
 
 function blot(text: string, hidden: Uint8Array): string {
-    let shown = "";
-    for (let at = 0; at < text.length; at++) {
-        if (!hidden[at]) shown += text[at];
-        else if (!hidden[at - 1]) shown += MASK;
+    const open: string[] = [];
+    let from = 0;
+    for (let start = hidden.indexOf(1); start >= 0; start = hidden.indexOf(1, from)) {
+        open.push(text.slice(from, start));
+        const end = hidden.indexOf(0, start);
+        from = end < 0 ? text.length : end;
     }
-    return shown;
+    return [...open, text.slice(from)].join(MASK);
 }
 
 /**
@@ -125,5 +127,5 @@ export function maskSecrets(text: string, values: readonly string[], { wholeOnly
             if (pieces.has(text.slice(at, at + SHORTEST_PIECE))) hidden.fill(1, at, at + SHORTEST_PIECE);
         }
     }
-    return wellFormed(hidden.includes(1) ? blot(text, hidden) : text);
+    return wellFormed(blot(text, hidden));
 }
