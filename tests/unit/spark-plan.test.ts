@@ -153,7 +153,7 @@ test("no secret is in the command or in a variable that Spark passes on", () => 
     const carried = carriedByEntry(job, job.env, secrets);
     const planned = plan({ job, env: job.env, secrets, carried, target: onYarn({ deployMode: "cluster" }) });
     expect(JSON.stringify(planned)).not.toContain("s3cr3t");
-    expect(carried).toEqual({ args: job.args, env: job.env, conf: {} });
+    expect(carried).toEqual({ args: job.args, env: job.env, oversized: [], conf: {} });
     expect(planned.conf["spark.redaction.regex"]).toMatch(/password.*\|\\Qspark\.a\\E$/);
 });
 
@@ -237,4 +237,60 @@ test.each<[string, object, string]>([
         true,
         false,
     ]);
+});
+
+describe("lists of files", () => {
+    const inCluster = onYarn({ deployMode: "cluster" });
+    const many = (role: any, ending: string, count = 1500) =>
+        Array.from({ length: count }, (_, at) => ({
+            role,
+            uri: `file:///${"d".repeat(100)}/f${at}${ending}`,
+        }));
+
+    test.each<[string, object | undefined, string]>([
+        ["pyFiles", undefined, "spark.submit.pyFiles"],
+        ["files", undefined, "spark.files"],
+        ["jars", undefined, "spark.jars"],
+        ["archives", undefined, "spark.archives"],
+        ["pyFiles", { deployMode: "client" }, "spark.submit.pyFiles"],
+        ["files", { deployMode: "cluster" }, "spark.yarn.dist.files"],
+        ["archives", { deployMode: "cluster" }, "spark.yarn.dist.archives"],
+    ])("1,500 %s (YARN: %j) go by %s", (role, yarn, key) => {
+        const files = many(role, ".py");
+        const { command, conf } = plan({ files, ...(yarn && { target: onYarn(yarn) }) });
+        expect(conf[key].split(",")).toEqual(files.map(({ uri }) => uri));
+        expect(command.join(" ").length).toBeLessThan(200);
+    });
+
+    test("all options together fit into one variable", () => {
+        const { command } = plan({
+            files: ["pyFiles", "jars", "files"].flatMap((role) => many(role, "", 600)),
+        });
+        expect(command.join(" ").length).toBeLessThan(128 * 1024);
+    });
+
+    test.each([{}, { target: inCluster }])("more archives than PYTHONPATH holds are refused", (where) => {
+        expect(() => plan({ files: many("pyFiles", ".zip"), ...where })).toThrow(/^pyFiles: has 1500 /);
+        expect(() => plan({ files: many("pyFiles", ".zip", 900), ...where })).not.toThrow();
+    });
+
+    test("in a YARN container pyspark is told of no pyFiles, unless spark-submit has to find them", () => {
+        const siteConf = { "spark.submit.pyFiles": "hdfs:///site.zip" };
+        const planFor = (uri: string) =>
+            plan({ target: inCluster, siteConf, files: [{ role: "pyFiles", uri }] });
+        const { command, conf } = planFor("file:///a.py");
+        expect(conf["spark.yarn.dist.pyFiles"]).toBe("hdfs:///site.zip,file:///a.py");
+        expect([command.includes("--py-files"), conf["spark.submit.pyFiles"]]).toEqual([false, undefined]);
+        expect(planFor("hdfs:///lib/*.py").command).toContain("hdfs:///site.zip,hdfs:///lib/*.py");
+    });
+
+    test.each<[string, object, string[]]>([
+        ["file:///a.py", {}, []],
+        ["s3a://b/a.py", {}, ["--py-files"]],
+        ["file:///a.py", { target: inCluster }, ["--files"]],
+    ])("the entry script finds %s where spark-submit would run it", (uri, where, options) => {
+        const carried = { args: [], env: {}, oversized: [], conf: {} };
+        const { command } = plan({ files: [{ role: "app", uri }], carried, ...where });
+        expect(command.filter((_, at) => command[at + 1] === uri)).toEqual(options);
+    });
 });

@@ -4,6 +4,7 @@ import { isCredentialName, isFirstCredentialName } from "../../common/credential
 import { InputError } from "../../common/errors";
 import { isPlainText } from "../../common/text";
 import { checkBigdl, usesBigdl } from "./bigdl";
+import { checkLengths } from "./lengths";
 import { type JobSettings, languageOf, paddedConf } from "./schema";
 import { secretKeys, secretUris } from "./secrets";
 import { sizingConf } from "./sizing";
@@ -77,6 +78,7 @@ export function checkJob(job: Settings, context: Checker, pending: ReadonlySet<s
     const { secrets } = context;
     checkConf(job, context);
     checkBigdl(job, pending);
+    checkLengths(job, context);
     if (job.keepWarm) checkKeepWarm(job);
     if (!job.app || languageOf(job) === "python") return;
     if (secretUris({ app: job.app }, secrets).length > 0) {

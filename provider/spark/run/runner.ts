@@ -141,8 +141,8 @@ class Runner {
         if (!handOver) {
             await keeper?.end(earlier);
             if (driver.spares?.mustMakeWay) await new Neighbours(driver.spares, context).makeWay();
-            this.endTurn = await takeSubmitSlot(context);
         }
+        if (!handOver || submission.lastsForRun) this.endTurn = await takeSubmitSlot(context);
         const { location, user, uses, journal } = submission;
         const wasStopped = earlier.some(isActive);
         const run: Run = {

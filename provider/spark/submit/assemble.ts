@@ -5,7 +5,7 @@ import { formatProperties } from "../../common/properties";
 import type { Host } from "../../host";
 import type { Spark } from "../../host/spark";
 import { isUri, parseUri } from "../../storage/uri";
-import { type JobContents, type JobFile, type LocalFile, nameInUri, type PlacedFile } from "../job/files";
+import { type JobContents, type JobFile, type LocalFile, type PlacedFile } from "../job/files";
 import { type JobSettings, languageOf } from "../job/schema";
 import { carriedByEntry, ENTRY_NAME, entryScript } from "./entry";
 import { environmentFile } from "./environment";
@@ -99,7 +99,7 @@ export async function assemble(
     const carried = target.takesNoEntry ? undefined : carriedByEntry(job, env, context.secrets);
     if (carried) {
         const app = files.find(({ role }) => role === "app")!;
-        runFiles[ENTRY_NAME] = await entryScript(decodeURIComponent(nameInUri(app.uri)), carried);
+        runFiles[ENTRY_NAME] = await entryScript(app.uri, carried);
         files.push({ role: "entry", uri: fileUri(join(folder, ENTRY_NAME)) });
     }
 

@@ -3,60 +3,58 @@
 import base64
 import json
 import os
-import runpy
-import sys
-import traceback
 from typing import Any, Dict
+
+from script_runner import after_import, run_script
 
 PAYLOAD = "@PAYLOAD@"
 
 
-def share_with_workers(variables: Dict[str, str]) -> None:
+def share_with_workers(context_class: Any, variables: Dict[str, str]) -> None:
     """Sends the variables with each task, so that they appear in no launch script or log."""
-    from pyspark import SparkContext
+    initialize = context_class._do_init
 
-    initialize = SparkContext._do_init
-
-    def initialize_and_share(context: SparkContext, *args: Any, **kwargs: Any) -> None:
+    def initialize_and_share(context: Any, *args: Any, **kwargs: Any) -> None:
         initialize(context, *args, **kwargs)
         context.environment.update(variables)
 
-    SparkContext._do_init = initialize_and_share
+    context_class._do_init = initialize_and_share
 
 
-def set_properties(conf: Dict[str, str]) -> None:
+def set_properties(context_class: Any, conf: Dict[str, str]) -> None:
     """Sets them in the JVM as soon as there is one, where every SparkConf finds them."""
-    from pyspark import SparkContext
-
-    connect = SparkContext._ensure_initialized
+    connect = context_class._ensure_initialized
 
     def connect_and_set(*args: Any, **kwargs: Any) -> None:
         connect(*args, **kwargs)
         for key, value in conf.items():
-            SparkContext._jvm.java.lang.System.setProperty(key, value)
+            context_class._jvm.java.lang.System.setProperty(key, value)
 
-    SparkContext._ensure_initialized = staticmethod(connect_and_set)
+    context_class._ensure_initialized = staticmethod(connect_and_set)
+
+
+def find_script(name: str, path: str) -> str:
+    """See `optionForScript` in lists.ts."""
+    if "SPARK_YARN_STAGING_DIR" in os.environ and os.path.isfile(name):
+        return name
+    # Only those of the job: the standard library may have a module of this name.
+    downloads = (os.path.join(folder, name) for folder in os.environ.get("PYTHONPATH", "").split(os.pathsep))
+    return path or next(filter(os.path.isfile, downloads))
 
 
 def main() -> None:
     job = json.loads(base64.b64decode(PAYLOAD))
-    # The script travels as one of the --py-files, which Spark puts on the path on every cluster.
-    candidates = (os.path.join(folder, job["script"]) for folder in sys.path)
-    script = next(path for path in candidates if os.path.isfile(path))
-    sys.argv = [script, *job["args"]]
+    script = find_script(job["name"], job["path"])
     if job["env"]:
         os.environb.update({name.encode(): value.encode() for name, value in job["env"].items()})
-        share_with_workers(job["env"])
+        # These stay in os.environ, and keep no child process from starting.
+        for name in job["oversized"]:
+            os.unsetenv(name)
+        shared = {name: value for name, value in job["env"].items() if name not in job["oversized"]}
+        after_import("pyspark", lambda pyspark: share_with_workers(pyspark.SparkContext, shared))
     if job["conf"]:
-        set_properties(job["conf"])
-    try:
-        runpy.run_path(script, run_name="__main__")
-    except Exception as error:
-        frames = error.__traceback__
-        while frames and frames.tb_frame.f_code.co_filename != script:
-            frames = frames.tb_next
-        traceback.print_exception(type(error), error, frames)
-        sys.exit(1)
+        after_import("pyspark", lambda pyspark: set_properties(pyspark.SparkContext, job["conf"]))
+    run_script(script, job["args"])
 
 
 main()

@@ -1,14 +1,16 @@
 /**
  * Command lines and container variables are read by shells, expanded by YARN, recoded by the JVM and shown
- * in process lists and logs. Text that would not survive that travels inside a small script instead.
+ * in process lists and logs. Text that would not survive that, or is too long for it, travels inside a
+ * small script instead.
  */
-import { readFile } from "node:fs/promises";
 import type { InputPath } from "../../common/context";
-import { packagePath } from "../../common/package";
 import type { Conf } from "../../common/properties";
 import { isPlainText } from "../../common/text";
+import { nameInUri } from "../job/files";
+import { LONGEST_TEXT, oversizedVariables, sizeOfArguments } from "../job/lengths";
 import { type JobSettings, languageOf, paddedConf } from "../job/schema";
 import { type NameTest, secretKeys, secretUris } from "../job/secrets";
+import { wrapperSource } from "./wrapper";
 
 export const ENTRY_NAME = "sparkyard_entry.py";
 
@@ -16,6 +18,8 @@ export const ENTRY_NAME = "sparkyard_entry.py";
 export interface Carried {
     args: string[];
     env: Record<string, string>;
+    /** The names in `env` that no process can be started with. */
+    oversized: string[];
     /** The properties that a file would not carry whole. */
     conf: Conf;
 }
@@ -52,16 +56,23 @@ export function carriedByEntry(
     if (languageOf(job) !== "python") return undefined;
     const conf = paddedConf(job);
     const isAppSecret = secretUris({ app: job.app }, secrets).length > 0;
-    if (!hasDelicateText(job, env, secrets) && Object.keys(conf).length === 0 && !isAppSecret)
+    const { args = [] } = job;
+    const oversized = oversizedVariables(env);
+    // YARN makes one text of a driver's whole command line.
+    const isTooLong = oversized.length > 0 || sizeOfArguments(args) > LONGEST_TEXT / 2;
+    if (!hasDelicateText(job, env, secrets) && Object.keys(conf).length === 0 && !isAppSecret && !isTooLong)
         return undefined;
-    return { args: job.args ?? [], env: delicateVariables(job, env, secrets), conf };
+    const long = Object.fromEntries(oversized.map((name) => [name, env[name]!]));
+    return { args, env: { ...delicateVariables(job, env, secrets), ...long }, oversized, conf };
 }
 
-/** The entry script for the program whose file is called `script`. */
-export async function entryScript(script: string, carried: Carried): Promise<string> {
-    const template = await readFile(packagePath("provider/spark/submit/entry.py"), "utf8");
-    return template.replace(
-        "@PAYLOAD@",
-        Buffer.from(JSON.stringify({ script, ...carried })).toString("base64"),
-    );
+/** The path in a URI that names a file of the machine that reads it. */
+export const pathInUri = (uri: string): string | undefined =>
+    /^(?:file|local):(?:\/\/[^/]*)?(\/.*)/.exec(uri)?.[1];
+
+/** The entry script for the program at `uri`. */
+export async function entryScript(uri: string, carried: Carried): Promise<string> {
+    const [name, path] = [nameInUri(uri), pathInUri(uri) ?? ""].map(decodeURIComponent);
+    const payload = Buffer.from(JSON.stringify({ name, path, ...carried })).toString("base64");
+    return (await wrapperSource("entry")).replace("@PAYLOAD@", payload);
 }

@@ -9,7 +9,8 @@ import { type DeployMode, type JobSettings, languageOf, paddedConf } from "../jo
 import { secretKeys, secretUris } from "../job/secrets";
 import { impliedConf } from "../job/sizing";
 import type { Carried } from "./entry";
-import { optionsAsConf, propertiesOf, propertyInPlaceOf, type SubmitOption } from "./options";
+import { type Lists, optionForScript, routeLists } from "./lists";
+import { optionsAsConf } from "./options";
 import { redactionOf } from "./redaction";
 
 /** The folder that executors see the environment as. */
@@ -133,32 +134,23 @@ export function planSubmit(input: PlanInput): SubmitPlan {
         files
             .filter(({ role }) => roles.includes(role))
             .map(({ uri, alias }) => (alias ? `${uri}#${encodeURIComponent(alias)}` : uri));
-    const lists: Partial<Record<SubmitOption, string[]>> = {
-        "--py-files": carried ? uris("app", "pyFiles") : uris("pyFiles"),
+    const lists: Lists = {
+        "--py-files": uris("pyFiles"),
         "--jars": uris("jars"),
         "--files": uris("files"),
         "--archives": uris("environment", "archives"),
         "--packages": job.packages ?? [],
         "--exclude-packages": job.excludePackages ?? [],
     };
+    const scriptOption = carried && optionForScript(uris("app")[0]!, target);
+    if (scriptOption) lists[scriptOption]!.unshift(...uris("app"));
 
     const options = ["--master", target.master, "--deploy-mode", target.deployMode, ...(target.flags ?? [])];
     const exampleClass =
         languageOf(job) === "jvm" && job.example && `org.apache.spark.examples.${job.example}`;
     const mainClass = job.mainClass ?? exampleClass;
     if (mainClass) options.push("--class", mainClass);
-    const hidden = secretUris(job, input.secrets);
-    for (const [option, entries] of Object.entries(lists).filter(([, each]) => each.length > 0)) {
-        // The option displaces these properties, so what they list is moved into it.
-        const keys = propertiesOf(option as SubmitOption, target.master);
-        const inherited = keys.flatMap((key) => conf[key]?.split(",") ?? []).filter(Boolean);
-        for (const key of keys) delete conf[key];
-        const list = [...new Set([...inherited, ...entries])].join(",");
-        // A command line is open to everyone on the machine.
-        if (hidden.some((uri) => list.includes(uri)))
-            conf[propertyInPlaceOf(option as SubmitOption, target)] = list;
-        else options.push(option, list);
-    }
+    options.push(...routeLists(lists, conf, target, secretUris(job, input.secrets)));
     if (languageOf(job) === "jvm") options.push(...carryPadded(input, conf));
 
     const start = [

@@ -27,15 +27,22 @@ function endpointOf({ storage, conf }: Job): string | undefined {
     return endpoint ? endpoint.replace(/^(?!https?:\/\/)/, "https://") : undefined;
 }
 
-async function keysOf(client: S3Client): Promise<Record<string, string>> {
-    const keys = await client.config.credentials().catch((error: unknown) => {
+type Keys = Awaited<ReturnType<S3Client["config"]["credentials"]>>;
+
+function forwardsKeys({ cluster, storage }: Job<KubernetesSettings>): boolean {
+    const hasKeys = Boolean(storage?.s3?.credentials ?? process.env.AWS_ACCESS_KEY_ID);
+    return (cluster.s3Credentials ?? (hasKeys ? "forward" : "pod")) === "forward";
+}
+
+/** The keys that a run's pods, or its driver on this machine, are given. Undefined where they find their own. */
+export async function keysOfRun(job: Job<KubernetesSettings>, context: Context): Promise<Keys | undefined> {
+    const { credentials, assumeRoles } = job.storage?.s3 ?? {};
+    const isDriverHere = job.cluster.deployMode !== "cluster";
+    if (!forwardsKeys(job) && !(isDriverHere && (credentials || assumeRoles))) return undefined;
+    const client = await s3ClientFor(job.storage ?? {}, context);
+    return client.config.credentials().catch((error: unknown) => {
         const fault = `there are no credentials to forward (${messageOf(error)}).`;
         throw new InputError("cluster.s3Credentials", fault, 'Set `storage.s3`, or choose "pod".');
-    });
-    return confOf({
-        AWS_ACCESS_KEY_ID: keys.accessKeyId,
-        AWS_SECRET_ACCESS_KEY: keys.secretAccessKey,
-        AWS_SESSION_TOKEN: keys.sessionToken,
     });
 }
 
@@ -58,9 +65,6 @@ export async function setUpS3(
     context: Context,
 ): Promise<S3Setup> {
     const { s3 = {} } = job.storage ?? {};
-    const client = await s3ClientFor(job.storage ?? {}, context);
-    const hasKeys = Boolean(s3.credentials ?? process.env.AWS_ACCESS_KEY_ID);
-    const forwards = (job.cluster.s3Credentials ?? (hasKeys ? "forward" : "pod")) === "forward";
     const hasKeysInConf = "spark.hadoop.fs.s3a.access.key" in (job.conf ?? {});
     const endpoint = endpointOf(job);
     const region = await regionOf({ s3 });
@@ -68,7 +72,12 @@ export async function setUpS3(
         AWS_REGION: region ?? regionToPin(region, endpoint),
         AWS_ENDPOINT_URL_S3: endpoint,
     });
-    const keys = forwards || s3.credentials || s3.assumeRoles ? await keysOf(client) : {};
+    const given = await keysOfRun(job, context);
+    const keys = confOf({
+        AWS_ACCESS_KEY_ID: given?.accessKeyId,
+        AWS_SECRET_ACCESS_KEY: given?.secretAccessKey,
+        AWS_SESSION_TOKEN: given?.sessionToken,
+    });
     return {
         conf: confOf({
             [ENDPOINT]: endpoint,
@@ -79,7 +88,7 @@ export async function setUpS3(
                 : credentialsChain(hadoopVersion),
             "spark.hadoop.fs.s3.impl": "org.apache.hadoop.fs.s3a.S3AFileSystem",
         }),
-        podVariables: { ...place, ...(forwards && keys) },
+        podVariables: { ...place, ...(forwardsKeys(job) && keys) },
         localVariables: { ...place, ...confOf({ AWS_PROFILE: s3.profile }), ...keys },
     };
 }

@@ -9,6 +9,7 @@ import type { KubeConnection } from "./connection";
 import { driverStatusOf, RECEIPT } from "./diagnosis";
 import { driverPodOf, jobLabels, RUN_FOLDER, secretOf } from "./names";
 import { slotKey } from "./run-secret";
+import { usesS3 } from "./settings";
 import { placeInFolder, stagingFolder } from "./staging";
 
 const LABEL = `sparkyard-${SPARES}`;
@@ -79,4 +80,8 @@ export const sparesInNamespace = (connection: KubeConnection): Spares => ({
             ({ items }) => items.length > 0,
             () => true,
         ),
+    async keys() {
+        const { job, context } = connection;
+        return usesS3(job, job.cluster) ? (await import("./s3")).keysOfRun(job, context) : undefined;
+    },
 });

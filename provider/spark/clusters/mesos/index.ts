@@ -4,6 +4,7 @@ import { InputError } from "../../../common/errors";
 import { hostFor } from "../../../host";
 import type { Spark } from "../../../host/spark";
 import { refuseJarVariables } from "../../job/checks";
+import { refuseLongTexts } from "../../job/lengths";
 import { languageOf } from "../../job/schema";
 import { hasDelicateText } from "../../submit/entry";
 import type { Target } from "../../submit/plan";
@@ -43,6 +44,7 @@ export const mesos: ClusterKind<MesosCluster> = {
         checkSupervise(cluster);
         refuseJarVariables(job, context);
         if (cluster.deployMode !== "cluster") return;
+        refuseLongTexts(job);
         if (job.wait !== false) {
             const fault = "a driver that Mesos runs is not followed, so there is no verdict to wait for.";
             throw new InputError("wait", fault, "Set wait: false, or use client mode.");

@@ -2,6 +2,7 @@ import { InputError } from "../../../common/errors";
 import { assertRunsOn } from "../../../packing";
 import { isUri } from "../../../storage/uri";
 import { EXPANDED_BY_YARN, refuseJarArguments, refuseJarVariables } from "../../job/checks";
+import { LONGEST_TEXT, refuseLongTexts } from "../../job/lengths";
 import type { ClusterKind } from "../kind";
 import { accessOf, YARN_SETTINGS, type YarnCluster, yarnSchema } from "./settings";
 
@@ -36,6 +37,8 @@ export const yarn: ClusterKind<YarnCluster> = {
             );
         }
         if (deployMode === "cluster") refuseJarArguments(job, EXPANDED_BY_YARN, "YARN");
+        // YARN hands a driver's whole command line to bash as one argument.
+        if (deployMode === "cluster" && job.app?.endsWith(".jar")) refuseLongTexts(job, LONGEST_TEXT);
     },
 
     open: async (job, context) => (await import("./driver")).openYarn(job, context),

@@ -2,25 +2,32 @@
 import { randomBytes } from "node:crypto";
 import { sha256 } from "../../../common/digest";
 import { messageOf } from "../../../common/errors";
-import { packagePath } from "../../../common/package";
+import { poll } from "../../../common/poll";
 import { millisecondsOf } from "../../../common/schemas";
+import { formatDuration } from "../../../common/units";
 import { hostFor } from "../../../host";
-import { fileDigest } from "../../../host/file-digest";
 import type { JobContents } from "../../job/files";
 import { changedInputs, type Fingerprint } from "../../job/fingerprint";
 import type { Job } from "../../job/schema";
+import { fileOfSnapshot, snapshotOfBytes } from "../../job/snapshot";
 import type { Submission } from "../../submit/submission";
+import { wrapperSource } from "../../submit/wrapper";
 import type { ClusterDriver, Session } from "../driver";
 import { newRun, type Run } from "../record";
+import { endTurnLater, takeSubmitSlot } from "../slots";
 import { retire } from "../stopping";
 import { isHandedOver, obstacleIn, orderFor } from "./order";
 import { readSpare, type SpareRecord, writeSpare } from "./records";
-import { type Shape, shapeOf, siteOf } from "./shape";
+import { holdingsOf, type Shape, shapeOf, siteOf } from "./shape";
 import type { Mailbox, Spares } from "./types";
 
 const SCRIPT = "sparkyard_spare.py";
 /** An order that is sent later would likely come too late. One that does is noticed, and runs cold. */
 const LAST_CALL_MS = 2000;
+/** A spare waits for at most this share of the time that its S3 keys have left. The rest is the run's. */
+const SHARE_OF_KEYS = 1 / 4;
+/** A spare that has not started by then is waiting for its cluster, and keeps no other submit back. */
+const LONGEST_TURN_MS = 60_000;
 
 /** What Pulumi's encrypted state keeps of a spare. */
 export interface StoredSpare {
@@ -30,6 +37,8 @@ export interface StoredSpare {
     token: string;
     shape: Shape;
     site: string;
+    /** A spare of sparkyard 0.1 has none, and gets no order. */
+    holdings?: Shape;
 }
 
 export interface HandOver {
@@ -88,7 +97,10 @@ export class Keeper {
     /** An `up` may have been killed before it sent the order. A spare takes only one. */
     async sendAgain(run: Run): Promise<void> {
         const mailbox = run.id === this.stored?.runId && (await this.spares.mailbox(run));
-        if (mailbox) await mailbox.send("order", await this.orderFor(this.stored!, mailbox));
+        if (!mailbox) return;
+        // One that has its order already passes over a dismissal. Any other ends, and the run starts cold.
+        if ((await this.outdated(this.stored!)).length > 0) await mailbox.send("dismissal", "outdated");
+        else await mailbox.send("order", await this.orderFor(this.stored!, mailbox));
     }
 
     /** After `last` has ended. A spare that cannot be started costs the next run only time, and must not hide this verdict. */
@@ -97,27 +109,71 @@ export class Keeper {
         try {
             // An `up` that was killed after this run may have started one that no state knows of.
             await this.end([last]);
-            if (job.keepWarm) await this.start(millisecondsOf(job.keepWarm), last);
+            if (job.keepWarm) await this.start(job.keepWarm, last);
         } catch (error) {
             context.warn(`keepWarm: no spare was started. ${messageOf(error)}`);
         }
     }
 
-    private async start(lifeMs: number, last: Run): Promise<void> {
-        const { job, driver, context } = this.session;
+    private async start(keepWarm: string, last: Run): Promise<void> {
+        const { job, context } = this.session;
         const planned: Run = { ...newRun({}, job.cluster.deployMode), warm: true };
         const mailbox = (await this.spares.mailbox(planned))!;
         const obstacle = await obstacleIn(job, this.work.contents, mailbox);
         if (obstacle) return context.warn(`keepWarm: no spare is started, because ${obstacle}.`);
 
+        // Ahead of other jobs, since this one's verdict waits with it.
+        const endTurn = await takeSubmitSlot(context, { first: true });
+        try {
+            const [wishMs, mostMs] = [millisecondsOf(keepWarm), await this.longestWait()];
+            const run = await this.submit(planned, Math.min(wishMs, mostMs), mailbox);
+            const turnEndsAt = Date.now() + LONGEST_TURN_MS;
+            endTurnLater(endTurn, () => this.untilStarted(run, turnEndsAt));
+            const wait = wishMs <= mostMs ? keepWarm : `${formatDuration(mostMs)}, as its S3 keys expire,`;
+            context.status(`${last.state}; a spare waits ${wait} for the next run`);
+        } catch (error) {
+            endTurn();
+            throw error;
+        }
+    }
+
+    private async longestWait(): Promise<number> {
+        const { expiration } = (await this.spares.keys?.()) ?? {};
+        return expiration
+            ? Math.max(Math.round((expiration.getTime() - Date.now()) * SHARE_OF_KEYS), 0)
+            : Infinity;
+    }
+
+    private async submit(planned: Run, lifeMs: number, mailbox: Mailbox): Promise<Run> {
+        const { job, driver, context } = this.session;
         const terms = { expiresAt: Date.now() + lifeMs, token: randomBytes(32).toString("hex") };
+        const holdings = await holdingsOf(job, this.spares, context);
         const submission = await this.prepare(planned, terms, mailbox);
         const { location, user, uses } = submission;
         const run = { ...planned, location, user, uses, address: driver.address };
         await Promise.all([submission.stage(), writeSpare(this.spares, run, terms.expiresAt, context)]);
-        this.stored = { runId: run.id, ...terms, shape: await this.shape(), site: siteOf(submission) };
+        this.stored = {
+            runId: run.id,
+            ...terms,
+            holdings,
+            shape: await this.shape(),
+            site: siteOf(submission),
+        };
         await Promise.all([mailbox.open?.(), submission.submit()]);
-        context.status(`${last.state}; a spare waits ${job.keepWarm} for the next run`);
+        return run;
+    }
+
+    /** Until spark-submit has handed the spare to its cluster, or has started Spark where it is the driver. */
+    private async untilStarted(run: Run, deadline: number): Promise<void> {
+        const { driver } = this.session;
+        async function hasStarted(): Promise<boolean> {
+            const { state } = await driver.observe(run);
+            if (run.deployMode === "cluster" || !["waiting", "running"].includes(state))
+                return state !== "submitting";
+            return (await driver.recentOutput(run)).includes("sparkyard: the spare is ready.");
+        }
+        const withinMs = deadline - Date.now();
+        if (withinMs > 0) await poll(hasStarted, { withinMs, overdue: () => undefined });
     }
 
     /** The hand-over, or what speaks against it. */
@@ -137,8 +193,10 @@ export class Keeper {
             this.prepare(run, stored, mailbox),
         ]);
         if (!["submitting", "waiting", "running"].includes(state)) return "the spare has ended";
-        if (siteOf(again) !== stored.site)
+        if (siteOf(again) !== stored.site || !stored.holdings)
             return "of a change in the site's Spark or its settings, or in sparkyard itself";
+        const replaced = await this.outdated(stored);
+        if (replaced.length > 0) return `of a change in: ${replaced.join(", ")}`;
         let order: string;
         const submission: Submission = {
             ...{
@@ -147,12 +205,17 @@ export class Keeper {
                 location: run.location,
                 user: run.user,
                 uses: run.uses,
-                lastsForRun: false,
+                lastsForRun: again.lastsForRun,
             },
             stage: async () => void (order = await this.orderFor(stored, mailbox)),
             submit: () => mailbox.send("order", order),
         };
         return { runId: run.id, submission };
+    }
+
+    private async outdated({ holdings = {} }: StoredSpare): Promise<string[]> {
+        const { job, context } = this.session;
+        return changedInputs(holdings, await holdingsOf(job, this.spares, context));
     }
 
     private orderFor({ token }: StoredSpare, mailbox: Mailbox): Promise<string> {
@@ -183,16 +246,13 @@ export class Keeper {
         const env = { ...job.env, SPARKYARD_SPARE: Buffer.from(settings).toString("base64") };
         // Kubernetes sets up the stores that a job names anywhere, and `triggers` reaches no program.
         const driver = await open({ ...job, app: SCRIPT, env, triggers: [app, args, pyFiles, files] });
-        const path = packagePath("provider/spark/run/spare/spare.py");
-        const script = {
-            role: "app" as const,
-            name: SCRIPT,
-            digest: await fileDigest(path),
-            fetch: async () => path,
-        };
+        const script = snapshotOfBytes(Buffer.from(await wrapperSource("spare")));
         return driver.prepare(run, {
             ...contents,
-            files: [script, ...contents.files.filter((file) => !isHandedOver(file))],
+            files: [
+                fileOfSnapshot("app", SCRIPT, script),
+                ...contents.files.filter((file) => !isHandedOver(file)),
+            ],
         });
     }
 }

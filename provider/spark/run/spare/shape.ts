@@ -1,11 +1,14 @@
 /** All that a spare was started with. A run that would be started with anything else runs cold. */
+import { stat } from "node:fs/promises";
 import type { Context } from "../../../common/context";
 import { digestOf } from "../../../common/digest";
 import type { JobContents } from "../../job/files";
 import { withoutCheckout } from "../../job/fingerprint";
 import type { Job } from "../../job/schema";
 import type { Submission } from "../../submit/submission";
+import { wrapperSource } from "../../submit/wrapper";
 import { isHandedOver } from "./order";
+import type { Spares } from "./types";
 
 /** Digests, by what to call a change in each. They cover secrets, so only the encrypted state keeps them. */
 export type Shape = Record<string, string>;
@@ -55,6 +58,20 @@ export function shapeOf(
         ),
         "the project's folder": isDriverHere && !job.cluster.via && projectDir,
         ...Object.fromEntries(variables.map(([name, value]) => [`the variable ${name}`, value])),
+    });
+}
+
+/** What a spare's processes hold on to from their start, and what can be replaced under the same name. */
+export async function holdingsOf({ cluster }: Job, spares: Spares, { projectDir }: Context): Promise<Shape> {
+    const isDriverHere = cluster.deployMode !== "cluster" && !cluster.via;
+    const folder = isDriverHere ? await stat(projectDir, { bigint: true }) : undefined;
+    const keys = await spares.keys?.();
+    return digests({
+        "sparkyard itself": [await wrapperSource("spare"), await wrapperSource("entry")],
+        // The JVM and the workers that it starts cannot leave a folder that has been moved or deleted.
+        "the project's folder": folder ? `${folder.dev} ${folder.ino}` : false,
+        // Keys that tell when they expire are new each time, and shorten the spare's wait instead.
+        "the S3 keys": keys && !keys.expiration ? keys.accessKeyId : false,
     });
 }
 

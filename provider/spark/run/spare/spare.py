@@ -4,15 +4,12 @@ The waiting is done by a child process. The script thus starts in a Python that 
 """
 
 import base64
-import builtins
 import hashlib
 import json
 import os
 import py_compile
 import re
-import runpy
 import shutil
-import signal
 import subprocess
 import sys
 import tempfile
@@ -20,15 +17,15 @@ import threading
 import time
 import traceback
 import zipfile
-from typing import Any, Callable, Dict, List, Optional
+from typing import Any, Dict, List, Optional
+
+from warm_run import LOCAL_PAUSE_SECONDS, MODULES, paths_of, properties_of, run_order
 
 VARIABLE = "SPARKYARD_SPARE"
 ORDER_VERSION = 1
 ENVIRONMENT = "environment"
-LOCAL_PAUSE_SECONDS = 0.05
+EXECUTOR_PATH = "spark.executorEnv.PYTHONPATH"
 REMOTE_PAUSE_SECONDS = 0.2
-# Whoever watches the run stops it first, and can say why.
-TIMEOUT_GRACE_SECONDS = 5
 
 
 class Mailbox:
@@ -80,10 +77,6 @@ class Mailbox:
             store.create(path).close()
 
 
-def properties_of(conf: Any) -> Dict[str, str]:
-    return {pair._1(): pair._2() for pair in conf.getAll()}
-
-
 def keep_bytecode(scratch: str) -> None:
     """Of what has been imported from `scratch`, even where Python has been told to write none."""
     for module in list(sys.modules.values()):
@@ -103,27 +96,47 @@ def drop_second_environment() -> None:
         shutil.rmtree(f"{copy}.unused", ignore_errors=True)
 
 
-def warm_up(scratch: str) -> Dict[str, str]:
-    """Returns the properties that a script gets unless it sets others."""
+def keep_executors(context: Any) -> None:
+    """Dynamic allocation gives up an executor that has been idle, so each gets empty tasks in time."""
+    conf = context._jsc.sc().conf()
+    pause = conf.getTimeAsSeconds("spark.dynamicAllocation.executorIdleTimeout", "60s") / 4
+    while True:
+        executors = len(context._jsc.statusTracker().getExecutorInfos()) - 1
+        tasks = max(executors * conf.getInt("spark.executor.cores", 1) // conf.getInt("spark.task.cpus", 1), 1)
+        context._jsc.parallelize(context._jvm.java.util.ArrayList(), tasks).count()
+        time.sleep(max(pause, REMOTE_PAUSE_SECONDS))
+
+
+def warm_up(jvm: Any, scratch: str) -> Dict[str, Any]:
+    """Returns the properties that a script gets unless it sets others, and how long it has to ask for Spark."""
     import pyspark.sql  # noqa: F401
     from pyspark import SparkContext
 
+    conf = jvm.SparkConf()
+    is_on_yarn = conf.get("spark.master") == "yarn"
+    if is_on_yarn:
+        # Only at a container's start does YARN fill in its folder.
+        folders = [conf.get(EXECUTOR_PATH, ""), "{{PWD}}/" + MODULES]
+        jvm.System.setProperty(EXECUTOR_PATH, os.pathsep.join(filter(None, folders)))
     context = SparkContext()
     tasks = context.defaultParallelism
     context.parallelize(range(tasks), tasks).map(lambda _: (0, 0)).reduceByKey(max).collect()
+    if conf.getBoolean("spark.dynamicAllocation.enabled", False) and not context._jsc.isLocal():
+        threading.Thread(target=keep_executors, args=[context], daemon=True).start()
     keep_bytecode(scratch)
-    properties = properties_of(context._jvm.SparkConf())
+    properties = properties_of(jvm.SparkConf())
     if properties.get("spark.kubernetes.submitInDriver") == "true":
         drop_second_environment()
     print("sparkyard: the spare is ready.", file=sys.stderr, flush=True)
-    return properties
+    wait_ms = conf.getTimeAsMs("spark.yarn.am.waitTime", "100s")
+    return {"properties": properties, "onYarn": is_on_yarn, "contextWithinSeconds": wait_ms / 1000}
 
 
 def await_order(mailbox: Mailbox, settings: Dict[str, Any], scratch: str) -> Optional[Dict[str, Any]]:
     """None once the spare's time is over, or it has been dismissed. Spark starts meanwhile."""
     from concurrent.futures import ThreadPoolExecutor
 
-    starting = ThreadPoolExecutor().submit(warm_up, scratch)
+    starting = ThreadPoolExecutor().submit(warm_up, mailbox.jvm, scratch)
     while True:
         names = mailbox.names()
         if "order" in names:
@@ -131,7 +144,7 @@ def await_order(mailbox: Mailbox, settings: Dict[str, Any], scratch: str) -> Opt
             is_owners = hashlib.sha256(str(order.get("token")).encode()).hexdigest() == settings["tokenDigest"]
             if not is_owners or order["version"] != ORDER_VERSION:
                 raise RuntimeError("The spare was sent an order that is not its owner's.")
-            return {**order, "properties": starting.result()}
+            return {**order, **starting.result()}
         if starting.done():
             starting.result()
         if "dismissal" in names or time.time() * 1000 > settings["expiresAt"]:
@@ -150,11 +163,26 @@ def unpack(order: Dict[str, Any], mailbox: Mailbox, scratch: str) -> None:
                 copy.write(base64.b64decode(file.pop("content")))
 
 
+def pack_modules(py_files: List[str], target: str) -> None:
+    """One archive with all that can be imported from `py_files`. Of two with one name, the first counts."""
+    members: Dict[str, bytes] = {}
+    for path in sorted(py_files, key=lambda path: not path.endswith(".py")):
+        if path.endswith(".py"):
+            with open(path, "rb") as file:
+                members[os.path.basename(path)] = file.read()
+        elif zipfile.is_zipfile(path):
+            with zipfile.ZipFile(path) as package:
+                members.update({name: package.read(name) for name in package.namelist() if name not in members})
+    with zipfile.ZipFile(target, "w") as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
+
+
 def use_unzipped_pyspark(scratch: str) -> None:
     """Python compiles a zip's modules anew at each import, which takes over a second. In a folder it keeps them."""
     for at, entry in enumerate(sys.path):
         if re.fullmatch(r"(pyspark|py4j-.*)\.zip", os.path.basename(entry)) and os.path.isfile(entry):
-            folder = os.path.join(scratch, "lib", str(at))
+            folder = os.path.join(scratch, "lib", os.path.basename(entry)[: -len(".zip")])
             if not os.path.isdir(folder):
                 with zipfile.ZipFile(entry) as archive:
                     archive.extractall(folder)
@@ -170,93 +198,14 @@ def wait(settings: Dict[str, Any], scratch: str) -> None:
         print("sparkyard: the spare was not needed, and ends.")
         return
     unpack(order, mailbox, scratch)
+    if order["onYarn"] and paths_of(order, "pyFiles"):
+        order["modules"] = os.path.join(scratch, f"{MODULES}.zip")
+        pack_modules(paths_of(order, "pyFiles"), order["modules"])
     mailbox.sign_receipt()
     if "order" not in mailbox.names():
         raise RuntimeError("The spare's order was withdrawn.")
     with open(os.path.join(scratch, "accepted"), "w", encoding="utf-8") as file:
         json.dump(order, file)
-
-
-def once_pyspark_is_imported(patch: Callable[[], None]) -> None:
-    """Importing pyspark brings NumPy with it, which reads variables that the script may have yet to set."""
-    usual = builtins.__import__
-    due = [patch]
-
-    def import_and_patch(*args: Any, **kwargs: Any) -> Any:
-        module = usual(*args, **kwargs)
-        if due and hasattr(sys.modules.get("pyspark"), "SparkContext"):
-            if builtins.__import__ is import_and_patch:
-                builtins.__import__ = usual
-            due.pop()()
-        return module
-
-    builtins.__import__ = import_and_patch
-
-
-def lend_context(order: Dict[str, Any]) -> None:
-    """Has the script's first SparkContext be the one that is running, if it asks for nothing else."""
-    from pyspark import SparkContext
-
-    create, initialize = SparkContext._initialize_context, SparkContext._do_init
-
-    def take_over(context: Any, conf: Any) -> Any:
-        SparkContext._initialize_context = create
-        running = context._jvm.org.apache.spark.SparkContext.getOrCreate()
-        started_with = running.conf()
-        changed = {key: value for key, value in properties_of(conf).items() if order["properties"].get(key) != value}
-        changed = {key: value for key, value in changed.items() if started_with.get(key, None) != value}
-        too_late = sorted(key for key in changed if not re.search(order["changeable"], key))
-        if not too_late:
-            for key, value in changed.items():
-                started_with.set(key, value)
-            return context._jvm.JavaSparkContext(running)
-        problem = f"sparkyard: the script sets {', '.join(too_late)}, which the spare was not started with."
-        if not order["mayRestart"]:
-            raise RuntimeError(f"{problem} Move that to the job's `conf`, or remove `keepWarm`.")
-        print(f"{problem} Spark starts anew.", file=sys.stderr)
-        running.stop()
-        return create(context, conf)
-
-    def initialize_with_files(context: Any, *args: Any, **kwargs: Any) -> None:
-        initialize(context, *args, **kwargs)
-        for file in order["files"]:
-            if file["role"] == "pyFiles":
-                context.addPyFile(file["path"])
-            elif file["role"] == "files":
-                context.addFile(file["path"])
-
-    SparkContext._initialize_context, SparkContext._do_init = take_over, initialize_with_files
-
-
-def place_files(order: Dict[str, Any]) -> str:
-    """Puts the order's files where a cold driver has them. Returns the script."""
-    script = next(str(file["path"]) for file in order["files"] if file["role"] == "app")
-    modules = [file["path"] for file in order["files"] if file["role"] == "pyFiles"]
-    imported_from = (os.path.dirname(path) if path.endswith(".py") else path for path in modules)
-    sys.path[:1] = [os.path.dirname(script), *dict.fromkeys(imported_from)]
-    for file in order["files"]:
-        if order["inCluster"] and file["role"] == "files" and not os.path.lexists(file["name"]):
-            os.symlink(file["path"], file["name"])
-    return script
-
-
-def run(order: Dict[str, Any]) -> None:
-    script = place_files(order)
-    sys.argv = [script, *order["args"]]
-    once_pyspark_is_imported(lambda: lend_context(order))
-    if "timeoutSeconds" in order:
-        timer = threading.Timer(order["timeoutSeconds"] + TIMEOUT_GRACE_SECONDS, os.kill, [os.getpid(), signal.SIGKILL])
-        timer.daemon = True
-        timer.start()
-    print("sparkyard: the run starts here, on a spare.", file=sys.stderr, flush=True)
-    try:
-        runpy.run_path(script, run_name="__main__")
-    except Exception as error:
-        frames = error.__traceback__
-        while frames and frames.tb_frame.f_code.co_filename != script:
-            frames = frames.tb_next
-        traceback.print_exception(type(error), error, frames)
-        sys.exit(1)
 
 
 def main() -> None:
@@ -285,7 +234,7 @@ def main() -> None:
         order = json.load(file)
     os.remove(accepted)
     use_unzipped_pyspark(scratch)
-    run(order)
+    run_order(order, scratch)
 
 
 main()

@@ -33,4 +33,6 @@ export interface Spares {
     mailbox(run: Run): Promise<Mailbox | undefined>;
     /** Whether a job that finds no room may fail, and not wait for it. Then spares make way before it starts. */
     mustMakeWay?(): Promise<boolean>;
+    /** The S3 keys that an application would be started with now, if any. It cannot be given others later. */
+    keys?(): Promise<{ accessKeyId: string; expiration?: Date } | undefined>;
 }

@@ -1,8 +1,6 @@
 /** What BigDL adds to a submit: its jars and properties, and for `launcher: "python"` another way to start. */
-import { readFile } from "node:fs/promises";
 import { posix } from "node:path";
 import type { Context } from "../../../common/context";
-import { packagePath } from "../../../common/package";
 import type { Conf } from "../../../common/properties";
 import type { Host } from "../../../host";
 import { usesBigdl } from "../../job/bigdl";
@@ -14,9 +12,12 @@ import { environmentOn } from "../environment";
 import { MODULE_NAME } from "../job-module";
 import { ENVIRONMENT_ALIAS, type SubmitPlan, type Target } from "../plan";
 import { fileUri, type Placement, placeOnHost } from "../staging";
+import { wrapperSource } from "../wrapper";
 import { findInstalled } from "./installed";
 
 const LAUNCHER = "orca_launcher.py";
+/** The paths of the job's modules, which may be too many for a command line. */
+const MODULE_LIST = "orca_modules.json";
 const DRIVER_CLASS_PATH = "spark.driver.extraClassPath";
 const EXECUTOR_CLASS_PATH = "spark.executor.extraClassPath";
 
@@ -108,15 +109,15 @@ async function pythonLauncher(
 ): Promise<Pick<BigdlAdditions, "runFiles" | "command">> {
     const { job, contents, folder } = submit;
     const sources = [...localFiles(contents, "app"), ...localFiles(contents, "pyFiles")];
-    const modules = await pathsOnHost(sources, submit, context);
+    const [script, ...modules] = await pathsOnHost(sources, submit, context);
     const chosen = Object.keys({ ...contents.properties, ...sizingConf(job), ...job.conf });
 
     function command(plan: SubmitPlan): string[] {
         const entry = posix.join(folder, ENTRY_NAME);
         const settings = {
             appIndex: plan.appIndex,
-            script: plan.command[plan.appIndex] === fileUri(entry) ? entry : modules[0],
-            modules: [...modules, posix.join(folder, MODULE_NAME)],
+            script: plan.command[plan.appIndex] === fileUri(entry) ? entry : script,
+            modules: posix.join(folder, MODULE_LIST),
             executorPython: plan.conf["spark.pyspark.python"],
             fixed: [...chosen, "spark.yarn.tags", "spark.yarn.submit.waitAppCompletion"],
             classPaths: Object.fromEntries(
@@ -126,8 +127,8 @@ async function pythonLauncher(
         const launcher = [posix.join(prefix, "bin/python"), posix.join(folder, LAUNCHER)];
         return [...launcher, JSON.stringify(settings), ...plan.command];
     }
-    const source = await readFile(packagePath(`provider/spark/submit/bigdl/${LAUNCHER}`), "utf8");
-    return { runFiles: { [LAUNCHER]: source }, command };
+    const list = JSON.stringify([...modules, posix.join(folder, MODULE_NAME)]);
+    return { runFiles: { [LAUNCHER]: await wrapperSource("orca"), [MODULE_LIST]: list }, command };
 }
 
 export async function prepareBigdl(submit: SubmitDraft, context: Context): Promise<BigdlAdditions> {

@@ -9,12 +9,13 @@ Usage: orca_launcher.py SETTINGS_JSON SPARK_SUBMIT [OPTION VALUE]... APP [ARGUME
 import functools
 import json
 import os
-import runpy
 import shlex
 import sys
-import traceback
-from typing import Any, Callable, Dict, List, NoReturn, Optional
+import tempfile
+from typing import Any, Dict, List, NoReturn, Optional
 from urllib.parse import unquote, urlparse
+
+from script_runner import after_import, run_script
 
 SIZES = {
     "num_executors": "spark.executor.instances",
@@ -24,11 +25,11 @@ SIZES = {
     "driver_cores": "spark.driver.cores",
     "driver_memory": "spark.driver.memory",
 }
-# The argument of init_orca_context, the option of spark-submit, and the job's input.
+# The argument of init_orca_context, the option of spark-submit, the job's input, and the properties for the option.
 FILE_LISTS = [
-    ("extra_python_lib", "--py-files", "pyFiles"),
-    ("jars", "--jars", "jars"),
-    ("additional_archive", "--archives", "archives"),
+    ("extra_python_lib", "--py-files", "pyFiles", ["spark.submit.pyFiles", "spark.yarn.dist.pyFiles"]),
+    ("jars", "--jars", "jars", ["spark.jars", "spark.yarn.dist.jars"]),
+    ("additional_archive", "--archives", "archives", ["spark.yarn.dist.archives"]),
 ]
 # BigDL's own launcher adds to these, where it would otherwise lose its jars.
 CLASS_PATHS = ["spark.driver.extraClassPath", "spark.executor.extraClassPath"]
@@ -61,6 +62,8 @@ class SubmitDraft:
         self.class_paths: Dict[str, str] = settings["classPaths"]
         self.executor_python: str = settings["executorPython"]
         self.mode = self.option("--deploy-mode")
+        self.python_path = os.environ.get("PYTHONPATH", "")
+        self.was_asked_for = False
 
     def option(self, name: str) -> str:
         return self.flags[self.flags.index(name) + 1] if name in self.flags else ""
@@ -71,18 +74,29 @@ class SubmitDraft:
         else:
             self.flags += [name, value]
 
-    def add_files(self, request: Dict[str, Any]) -> None:
-        for argument, option, job_input in FILE_LISTS:
-            entries = list(filter(None, self.option(option).split(",")))
+    def properties(self) -> Dict[str, str]:
+        with open(self.option("--properties-file"), encoding="unicode_escape") as file:
+            return {key: value for key, _, value in (line.rstrip("\n").partition("=") for line in file)}
+
+    def add_files(self, request: Dict[str, Any]) -> Dict[str, str]:
+        """Returns the lists that the job has in a property, which an option would displace."""
+        properties, lists = self.properties(), {}
+        for argument, option, job_input, keys in FILE_LISTS:
+            key = next((key for key in keys if key in properties and option not in self.flags), None)
+            entries = list(filter(None, (properties[key] if key else self.option(option)).split(",")))
             for entry in filter(None, (request.get(argument) or "").split(",")):
                 if stem(entry) in map(stem, entries):
                     continue
                 if not os.path.isabs(entry) and not urlparse(entry).scheme:
                     refuse(f"{argument} names {entry}, which the job does not ship. List it in `{job_input}`.")
                 entries.append(entry)
-                self.set_option(option, ",".join(entries))
+                if not key:
+                    self.set_option(option, ",".join(entries))
+            if key:
+                lists[key] = ",".join(entries)
+        return lists
 
-    def add_conf(self, request: Dict[str, Any]) -> None:
+    def add_conf(self, request: Dict[str, Any], lists: Dict[str, str]) -> None:
         """Adds to a private copy of the properties file, since a script's conf may hold secrets."""
         conf = {key: request.get(argument) for argument, key in SIZES.items() if request.get(argument)}
         conf = {**(request.get("conf") or {}), **conf}
@@ -95,6 +109,7 @@ class SubmitDraft:
             elif key in self.fixed:
                 continue
             lines.append(f"{escaped(key)}={escaped(str(value))}")
+        lines += [f"{key}={escaped(value)}" for key, value in lists.items()]
         original = self.option("--properties-file")
         completed = f"{original}.orca"
         private = functools.partial(os.open, mode=0o600)
@@ -104,8 +119,7 @@ class SubmitDraft:
 
     def start(self, runner: Any, **request: Any) -> Any:
         """Stands in for BigDL's SparkRunner.init_spark_on_yarn and init_spark_on_yarn_cluster."""
-        self.add_files(request)
-        self.add_conf(request)
+        self.add_conf(request, self.add_files(request))
         if request.get("hadoop_user_name"):
             os.environ["HADOOP_USER_NAME"] = request["hadoop_user_name"]
         if self.mode == "client":
@@ -116,58 +130,62 @@ class SubmitDraft:
             return runner.create_sc(" ".join(map(shlex.quote, self.flags)), {})
         # From here on the process is spark-submit, whose exit code can be trusted.
         sys.stdout.flush()
+        # Spark would pass this host's paths of the job's modules on to the containers.
+        os.environ["PYTHONPATH"] = self.python_path
+        if not self.python_path:
+            del os.environ["PYTHONPATH"]
         # In the application master the script runs again, and this tells init_orca_context not to submit.
         on_master = ["--conf", "spark.yarn.appMasterEnv.OnAppMaster=True"]
         os.execv(self.program, [self.program, *self.flags, *on_master, *self.app])
 
 
-def take_over_orca(submit: SubmitDraft) -> Callable[[], bool]:
-    """Returns a function that tells whether the script has called init_orca_context."""
-    import bigdl.orca
+def take_over_orca(orca: Any, submit: SubmitDraft) -> None:
     from bigdl.dllib.utils import spark, utils
 
-    initialize = bigdl.orca.init_orca_context
+    initialize = orca.init_orca_context
     expected = f"yarn-{submit.mode}"
-    calls: "list[str]" = []
 
     @functools.wraps(initialize)
     def init_orca_context(cluster_mode: Optional[str] = None, *args: Any, **kwargs: Any) -> Any:
         asked = (cluster_mode or "local").lower()
-        if not calls and {"yarn": "yarn-client"}.get(asked, asked) != expected:
+        if not submit.was_asked_for and {"yarn": "yarn-client"}.get(asked, asked) != expected:
             refuse(
                 f'the script calls init_orca_context with "{asked}", but the job\'s cluster is {expected}. '
                 f'Pass cluster_mode="{expected}", or change `cluster`.'
             )
-        calls.append(asked)
+        submit.was_asked_for = True
         return initialize(cluster_mode, *args, **kwargs)
 
-    bigdl.orca.init_orca_context = bigdl.orca.common.init_orca_context = init_orca_context
+    orca.init_orca_context = orca.common.init_orca_context = init_orca_context
     utils.detect_conda_env_name = lambda: "sparkyard"
     spark.SparkRunner.init_spark_on_yarn = lambda runner, **request: submit.start(runner, **request)
     spark.SparkRunner.init_spark_on_yarn_cluster = spark.SparkRunner.init_spark_on_yarn
-    return lambda: bool(calls)
+
+
+def gather_modules(listing: str) -> List[str]:
+    """Links the loose modules into one folder, as spark-submit does, so that PYTHONPATH stays short."""
+    with open(listing, encoding="utf-8") as file:
+        paths: List[str] = json.load(file)
+    folder = tempfile.mkdtemp(prefix="modules-", dir=os.path.dirname(listing))
+    for at, path in enumerate(paths):
+        if path.endswith(".py"):
+            paths[at] = os.path.join(folder, os.path.basename(path))
+            if not os.path.lexists(paths[at]):
+                os.symlink(path, paths[at])
+    return paths
 
 
 def main() -> None:
     settings = json.loads(sys.argv[1])
     submit = SubmitDraft(settings, sys.argv[2:])
-    script = settings["script"]
-    modules = [os.path.dirname(path) if path.endswith(".py") else path for path in settings["modules"]]
-    sys.path[:1] = [os.path.dirname(script), *modules]
-    sys.argv = [script, *submit.app[1:]]
-    was_called = take_over_orca(submit)
+    after_import("bigdl.orca", lambda orca: take_over_orca(orca, submit))
+    launcher = os.getpid()
     try:
-        runpy.run_path(script, run_name="__main__")
+        run_script(settings["script"], submit.app[1:], gather_modules(settings["modules"]))
     except SystemExit as end:
         if end.code:
             raise
-    except Exception as error:
-        frames = error.__traceback__
-        while frames and frames.tb_frame.f_code.co_filename != script:
-            frames = frames.tb_next
-        traceback.print_exception(type(error), error, frames)
-        sys.exit(1)
-    if not was_called():
+    if not submit.was_asked_for and os.getpid() == launcher:
         refuse('the script ended without calling init_orca_context. Call it, or use launcher "spark-submit".')
 
 
