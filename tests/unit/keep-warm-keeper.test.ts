@@ -1,7 +1,7 @@
 /** When a spare is started and which one gets an order, on a stand-in for a cluster. */
 import { Keeper, type StoredSpare } from "../../provider/spark/run/spare/keeper";
 import { newRun, type Run } from "../../provider/spark/run/record";
-import { takeSubmitSlot } from "../../provider/spark/run/slots";
+import { takeSubmitSlot, takeSubmitSlotSoon } from "../../provider/spark/run/slots";
 import { testContext } from "../support/context";
 import { scratch, waitFor } from "../testbed/run";
 
@@ -69,6 +69,15 @@ test("a spare waits for a turn to submit, and keeps it until its cluster has it"
     const { end, state } = await next;
     end();
     expect(state).toBe("running");
+});
+
+test("a turn that comes too late for a spare goes to the next job", async () => {
+    const { context } = new Cluster();
+    const endFirst = await takeSubmitSlot(context);
+    expect(await takeSubmitSlotSoon(context, 0)).toBeUndefined();
+    const next = takeSubmitSlot(context);
+    endFirst();
+    (await next)();
 });
 
 test("a spare with keys that expire leaves most of their time to the run", async () => {

@@ -40,3 +40,18 @@ export async function takeSubmitSlot(progress: Progress, { first = false } = {})
         else taken--;
     };
 }
+
+/** A turn ahead of those that wait, or undefined if none comes in time. */
+export async function takeSubmitSlotSoon(
+    progress: Progress,
+    withinMs: number,
+): Promise<(() => void) | undefined> {
+    const turn = takeSubmitSlot(progress, { first: true });
+    let timer: NodeJS.Timeout | undefined;
+    const late = new Promise<undefined>(
+        (resolve) => (timer = setTimeout(() => resolve(undefined), withinMs)),
+    );
+    const endTurn = await Promise.race([turn, late]).finally(() => clearTimeout(timer));
+    if (!endTurn) void turn.then((end) => end());
+    return endTurn;
+}

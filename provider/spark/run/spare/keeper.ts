@@ -14,7 +14,7 @@ import type { Submission } from "../../submit/submission";
 import { wrapperSource } from "../../submit/wrapper";
 import type { ClusterDriver, Session } from "../driver";
 import { newRun, type Run } from "../record";
-import { endTurnLater, takeSubmitSlot } from "../slots";
+import { endTurnLater, takeSubmitSlotSoon } from "../slots";
 import { retire } from "../stopping";
 import { isHandedOver, obstacleIn, orderFor } from "./order";
 import { readSpare, type SpareRecord, writeSpare } from "./records";
@@ -26,6 +26,8 @@ const SCRIPT = "sparkyard_spare.py";
 const LAST_CALL_MS = 2000;
 /** A spare waits for at most this share of the time that its S3 keys have left. The rest is the run's. */
 const SHARE_OF_KEYS = 1 / 4;
+/** The job's verdict waits for as long as its spare waits for a turn to submit. */
+const TURN_WITHIN_MS = 60_000;
 /** A spare that has not started by then is waiting for its cluster, and keeps no other submit back. */
 const LONGEST_TURN_MS = 60_000;
 
@@ -122,8 +124,11 @@ export class Keeper {
         const obstacle = await obstacleIn(job, this.work.contents, mailbox);
         if (obstacle) return context.warn(`keepWarm: no spare is started, because ${obstacle}.`);
 
-        // Ahead of other jobs, since this one's verdict waits with it.
-        const endTurn = await takeSubmitSlot(context, { first: true });
+        const endTurn = await takeSubmitSlotSoon(context, TURN_WITHIN_MS);
+        if (!endTurn) {
+            const cause = "other jobs have held all of SPARKYARD_MAX_SUBMITS for a minute";
+            return context.warn(`keepWarm: no spare is started, because ${cause}. Raise it.`);
+        }
         try {
             const [wishMs, mostMs] = [millisecondsOf(keepWarm), await this.longestWait()];
             const run = await this.submit(planned, Math.min(wishMs, mostMs), mailbox);
