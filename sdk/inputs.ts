@@ -23,10 +23,52 @@ export async function secretPaths(inputs: unknown): Promise<string[][]> {
 
 /** The resources that the inputs were computed from, through any `apply` or `interpolate`. */
 export async function resourcesBehind(inputs: unknown): Promise<pulumi.Resource[]> {
-    type Tracked = { allResources(): Promise<Set<pulumi.Resource>> };
     const found = await outputsIn(inputs);
-    const sets = await Promise.all(found.map(({ output }) => (output as unknown as Tracked).allResources()));
+    const sets = await Promise.all(found.map(({ output }) => inner(output).allResources()));
     return [...new Set(sets.flatMap((set) => [...set]))];
+}
+
+/** What Pulumi's Outputs have, and its types leave out. */
+interface Inner {
+    isKnown: Promise<boolean>;
+    promise(): Promise<unknown>;
+    allResources(): Promise<Set<pulumi.Resource>>;
+}
+
+const inner = (output: pulumi.Output<unknown>): Inner => output as unknown as Inner;
+
+/** Undefined for one that is unknown, for which `apply` would never call back. */
+export async function knownValue(output: pulumi.Output<unknown>): Promise<unknown> {
+    return (await inner(output).isKnown) ? inner(output).promise() : undefined;
+}
+
+/** The inputs that hold an unknown value although this is no preview, if there are any. */
+export async function missingInputs(inputs: object): Promise<string[] | undefined> {
+    const found = pulumi.runtime.isDryRun() ? [] : await outputsIn(inputs);
+    const known = await Promise.all(found.map(({ output }) => inner(output).isKnown));
+    const missing = found.filter((_, index) => !known[index]).map(({ path }) => path[0]!);
+    return missing.length > 0 ? missing : undefined;
+}
+
+/** Every object in a tree of inputs, also inside Outputs. It does not look into a resource. */
+export async function objectsIn(input: unknown): Promise<object[]> {
+    const value = await input;
+    if (pulumi.Output.isInstance(value)) return objectsIn(knownValue(value));
+    if (value === null || typeof value !== "object") return [];
+    if (pulumi.Resource.isInstance(value)) return [value];
+    return [value, ...(await Promise.all(Object.values(value).map(objectsIn))).flat()];
+}
+
+/** Pulumi would send a bigint as an empty object. */
+export function withBigintsAsText(value: unknown): unknown {
+    if (typeof value === "bigint") return String(value);
+    if (value === null || typeof value !== "object") return value;
+    if (value instanceof Promise) return value.then(withBigintsAsText);
+    if (pulumi.Output.isInstance(value)) return value.apply(withBigintsAsText);
+    if (Array.isArray(value)) return value.map(withBigintsAsText);
+    const { Asset, Archive } = pulumi.asset;
+    if ([pulumi.Resource, Asset, Archive].some((type) => type.isInstance(value))) return value;
+    return Object.fromEntries(Object.entries(value).map(([key, each]) => [key, withBigintsAsText(each)]));
 }
 
 /** An S3Store that is given as `s3`, here or in `storage`, stands for its settings. */

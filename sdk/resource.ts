@@ -1,6 +1,7 @@
 import { createRequire } from "node:module";
 import * as pulumi from "@pulumi/pulumi";
-import { secretPaths, withStoreAccess } from "./inputs";
+import { ALWAYS_DELETES_FIRST, CANNOT_IMPORT, withSecretRevision } from "../provider/pulumi/options";
+import { missingInputs, resourcesBehind, secretPaths, withBigintsAsText, withStoreAccess } from "./inputs";
 
 export type Kind = "CondaArchive" | "HdfsDataset" | "SparkJob" | "GpuWorkerPool";
 
@@ -53,6 +54,16 @@ function organization(): string {
     }
 }
 
+/**
+ * Pulumi forgets where an input came from if its value is undefined, as is each output of a resource that `--target`
+ * has left out. The engine would then go ahead without that input.
+ */
+function withDependencies({ dependsOn = [] }: pulumi.ResourceOptions, inputs: object): pulumi.Resource[] {
+    const behind = resourcesBehind(inputs).then((all) => all.filter(pulumi.CustomResource.isInstance));
+    // Pulumi flattens lists and promises to any depth here, which its types do not say.
+    return [dependsOn, behind].flat() as pulumi.Resource[];
+}
+
 /** The dynamic resource that all of ours are. */
 export abstract class SparkyardResource extends pulumi.CustomResource {
     protected constructor(
@@ -63,23 +74,35 @@ export abstract class SparkyardResource extends pulumi.CustomResource {
         options: pulumi.CustomResourceOptions = {},
     ) {
         const type = `pulumi-nodejs:dynamic/sparkyard:${kind}`;
-        const inputs = withStoreAccess(given);
+        const refused = (["import", "id"] as const).find((option) => options[option] !== undefined);
+        if (refused) throw new pulumi.RunError(`${refused}: the ${kind} "${name}" ${CANNOT_IMPORT}`);
+        const inputs = withBigintsAsText(withStoreAccess(given)) as object;
         const sparkyard = {
             urn: pulumi.createUrn(name, type, options.parent),
             organization: organization(),
             secrets: secretPaths(inputs),
+            missing: missingInputs(inputs),
+            replaceOnChanges: options.replaceOnChanges,
+            customTimeouts: options.customTimeouts,
         };
-        const declared = Object.fromEntries(outputs.map((output) => [output, undefined]));
+        const declared = Object.fromEntries(
+            [...outputs, "stateVersion", "revision"].map((output) => [output, undefined]),
+        );
         super(
             type,
             name,
             { ...declared, ...inputs, sparkyard, __provider: shim(kind) },
             {
                 ...options,
-                additionalSecretOutputs: ["record", ...(options.additionalSecretOutputs ?? [])],
+                dependsOn: withDependencies(options, inputs),
+                additionalSecretOutputs: [
+                    "record",
+                    ...withSecretRevision(options.additionalSecretOutputs ?? []),
+                ],
                 // A replacement takes over the same destination, run record or allocation.
                 deleteBeforeReplace: true,
             },
         );
+        if (options.deleteBeforeReplace === false) void pulumi.log.warn(ALWAYS_DELETES_FIRST, this);
     }
 }

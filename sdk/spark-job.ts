@@ -2,11 +2,10 @@ import * as pulumi from "@pulumi/pulumi";
 import type { BigDlArgs, Launcher } from "./bigdl";
 import { type Cluster, local } from "./clusters";
 import type { CondaArchive } from "./conda-archive";
-import { HdfsDataset } from "./hdfs-dataset";
-import { resourcesBehind } from "./inputs";
 import { SparkyardResource } from "./resource";
 import type { StorageAccess } from "./storage";
 import type { Duration, Integer, Size } from "./types";
+import { datasetsOf, upstreamOf, warnOfUnwatched } from "./upstream";
 
 type Input<T> = pulumi.Input<T>;
 type List = Input<readonly Input<string>[]>;
@@ -32,7 +31,7 @@ export interface SparkJobArgs {
      */
     example?: Input<string>;
     /** The program's arguments. They arrive byte for byte. */
-    args?: Input<readonly Input<string | number>[]>;
+    args?: Input<readonly Input<string | number | bigint>[]>;
     /**
      * Modules for the program to import: `.py`, `.zip` and `.egg` files, and folders, which become packages.
      * Here and in `jars`, `files` and `archives`, an entry is a path, a glob, or a URI that Spark reads.
@@ -66,7 +65,7 @@ export interface SparkJobArgs {
      * Spark properties. They override `propertiesFiles`, which override the site's spark-defaults.conf.
      * @example { "spark.sql.shuffle.partitions": 64 }
      */
-    conf?: Input<Record<string, Input<string | number | boolean>>>;
+    conf?: Input<Record<string, Input<string | number | bigint | boolean>>>;
     /** Files of Spark properties; a later one overrides an earlier one. */
     propertiesFiles?: List;
     /** Environment variables for the driver and the executors. */
@@ -101,7 +100,7 @@ export interface SparkJobArgs {
      * @default "30s"
      */
     retryDelay?: Input<Duration>;
-    /** Any values. The job runs again when one of them changes. */
+    /** Any values, or sparkyard's own resources. The job runs again when one of them changes. */
     triggers?: Input<readonly unknown[]>;
     /**
      * With `false`, `up` ends once the job is submitted, and a later `up` or `refresh` reports on it.
@@ -174,19 +173,11 @@ export interface DriverArgs {
  */
 export type JobState = "waiting" | "running" | "succeeded" | "failed" | "lost" | "submitted";
 
-/** What identifies the work of the datasets, archives and jobs that the inputs were computed from. */
-async function upstreamOf(inputs: object): Promise<pulumi.Output<string>[]> {
-    return (await resourcesBehind(inputs)).flatMap((resource) => {
-        if (resource instanceof SparkJob) return [resource.runId];
-        const hasDigest = resource instanceof SparkyardResource && "digest" in resource;
-        return hasDigest ? [resource.digest as pulumi.Output<string>] : [];
-    });
-}
-
-/** For each dataset behind the inputs: its URI, and its destination as the program wrote it. */
-async function datasetsOf(inputs: object): Promise<Input<string>[][] | undefined> {
-    const datasets = (await resourcesBehind(inputs)).filter((resource) => resource instanceof HdfsDataset);
-    return datasets.length > 0 ? datasets.map(({ uri, writtenAs }) => [uri, writtenAs]) : undefined;
+/** `--target` may pass over a job that has failed. What uses its result must not go ahead with an empty one. */
+function unlessFailed<T>(state: pulumi.Output<JobState>, output: pulumi.Output<T>): pulumi.Output<T> {
+    return pulumi
+        .all([state, output])
+        .apply(([now, value]) => (now === "failed" || now === "lost" ? pulumi.unknown : value) as T);
 }
 
 /**
@@ -224,7 +215,7 @@ export class SparkJob extends SparkyardResource {
             cluster,
             // Anything else is passed on, for the provider to refuse by name.
             environment: environment?.reference ?? environment,
-            upstream: upstreamOf(rest),
+            upstream: upstreamOf(rest, options?.ignoreChanges),
             datasets: datasetsOf(rest),
         };
         super(
@@ -234,7 +225,12 @@ export class SparkJob extends SparkyardResource {
             ["state", "applicationId", "trackingUrl", "runId", "result", "artifacts"],
             options,
         );
+        this.result = unlessFailed(this.state, this.result);
         // A job that an earlier release ran has no such output until it runs again.
-        this.artifacts = this.artifacts.apply((stored) => stored ?? {});
+        this.artifacts = unlessFailed(
+            this.state,
+            this.artifacts.apply((stored) => stored ?? {}),
+        );
+        void warnOfUnwatched(rest.triggers, this);
     }
 }

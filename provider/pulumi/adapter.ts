@@ -9,7 +9,9 @@ import { findFaults, parseInputs, spell } from "../resources/validation";
 import { isOnTerminal } from "./display";
 import { beginCall } from "./engine";
 import { type Identity, namesIn, originOf } from "./identity";
+import { type Action, type Options, replacingInputs, timeLimit } from "./options";
 import { reporterFor } from "./reporter";
+import { revisionAfter } from "./revision";
 import { fromOutputs, type Properties, type StoredRecord, toOutputs } from "./state";
 import { isUndecided, pendingInputs } from "./unknowns";
 
@@ -47,15 +49,22 @@ function engineError(message: string, subject: Subject): Error {
 }
 
 /** Runs one call of the engine with a context, and turns what it throws into what Pulumi shows well. */
-async function serve<T>(id: string, subject: Subject, call: (context: Context) => Promise<T>): Promise<T> {
+async function serve<T>(
+    id: string,
+    subject: Subject,
+    call: (context: Context) => Promise<T>,
+    action?: Action,
+): Promise<T> {
     const { urn, secrets } = subject.identity;
     const { close, ...progress } = reporterFor(urn, (text) => shown(text, subject));
     const { end, ...engine } = beginCall();
+    const limit = timeLimit(subject.identity, action, engine.signal);
     let answered = true;
     try {
         return await call({
             ...progress,
             ...engine,
+            signal: limit.signal,
             ...namesIn(urn),
             stackId: () => originOf({ ...subject.identity, urn: namesIn(urn).stack }, process.cwd()),
             projectDir: process.cwd(),
@@ -65,8 +74,11 @@ async function serve<T>(id: string, subject: Subject, call: (context: Context) =
         });
     } catch (error) {
         answered = error instanceof PartialFailure;
-        throw Object.assign(engineError(explain(error, subject), subject), { cause: error });
+        throw Object.assign(engineError(explain(limit.overdue() ?? error, subject), subject), {
+            cause: error,
+        });
     } finally {
+        limit.end();
         await close();
         end(answered);
     }
@@ -77,6 +89,15 @@ export function adapt<Inputs, State>(
     lifecycle: Lifecycle<Inputs, State>,
 ): dynamic.ResourceProvider<Properties, Properties> {
     const parse = (inputs: Properties): Inputs => parseInputs<Inputs>(lifecycle.schema, inputs);
+    const inWords = (inputs: Iterable<string>): string =>
+        [...new Set([...inputs].map((input) => lifecycle.inputWords?.[input] ?? input))].join(", ");
+
+    function refuseMissing(subject: Subject): void {
+        const { missing } = subject.identity;
+        if (!missing) return;
+        const problem = `${inWords(missing)}: has no value, because a resource that it comes from has failed or was left out.`;
+        throw engineError(shown(`${problem} Run \`up\` on that resource first.`, subject), subject);
+    }
 
     /** Only `check` is told a resource's last inputs. A refresh has no check, and its inputs are the last ones. */
     function withLastInputs(context: Context, news: Properties): Context {
@@ -99,11 +120,15 @@ export function adapt<Inputs, State>(
     /** Runs a create or an update, and keeps in Pulumi's state whatever it made before failing. */
     async function apply(
         id: string,
+        olds: Properties | undefined,
         news: Properties,
         act: (inputs: Inputs, context: Context) => Promise<State>,
     ): Promise<Properties> {
         const { subject, inputs } = unwrap(news);
-        const outputsOf = (state: State): Properties => toOutputs(lifecycle, { ...subject, state });
+        const outputsOf = (state: State): Properties => ({
+            ...toOutputs(lifecycle, { ...subject, state }),
+            ...revisionAfter(lifecycle, olds, state),
+        });
         async function actAndMark(context: Context): Promise<State> {
             const mark = (state: State): void =>
                 context.onceStored(() => lifecycle.markStored(state, context));
@@ -117,7 +142,7 @@ export function adapt<Inputs, State>(
             }
         }
         try {
-            return outputsOf(await serve(id, subject, actAndMark));
+            return outputsOf(await serve(id, subject, actAndMark, olds ? "update" : "create"));
         } catch (error) {
             const { cause, message } = error as Error;
             if (!(cause instanceof PartialFailure)) throw error;
@@ -130,6 +155,8 @@ export function adapt<Inputs, State>(
         async check(olds, news) {
             const { subject, inputs } = unwrap(news);
             if (olds?.sparkyard) lastInputs.set(subject.identity.urn, unwrap(olds).inputs);
+            // The engine may yet skip the resource, and a failed check would stop all others.
+            if (subject.identity.missing) return { inputs: news };
             const owner = await originOf(subject.identity, process.cwd());
             const problems = await serve(owner, subject, (context) =>
                 findProblems(inputs, context).catch((error: unknown) => [error]),
@@ -142,11 +169,14 @@ export function adapt<Inputs, State>(
             const { subject, inputs } = unwrap(news);
             return serve(id, subject, async (context) => {
                 const { state } = fromOutputs(lifecycle, olds);
-                const inWords = (input: string): string => lifecycle.inputWords?.[input] ?? input;
-                const pending = [...new Set([...pendingInputs(inputs)].map(inWords))];
+                const { identity } = subject;
+                if (identity.missing) return { changes: true };
+                const replaces = replacingInputs(identity, lastInputs.get(identity.urn) ?? inputs, inputs);
+                if (replaces.length > 0) return { changes: true, replaces, deleteBeforeReplace: true };
+                const pending = inWords(pendingInputs(inputs));
                 const reasons =
                     pending.length > 0
-                        ? [`may change, depending on what \`up\` makes of: ${pending.join(", ")}`]
+                        ? [`may change, depending on what \`up\` makes of: ${pending}`]
                         : await lifecycle.diff(state, parse(inputs), withLastInputs(context, news));
                 if (reasons.length > 0) context.info(reasons.join("; "));
                 return { changes: reasons.length > 0 };
@@ -155,6 +185,7 @@ export function adapt<Inputs, State>(
 
         async create(news) {
             const { subject, inputs } = unwrap(news);
+            refuseMissing(subject);
             const origin = await originOf(subject.identity, process.cwd());
             const unstored = await serve(origin, subject, async (context) =>
                 lifecycle.unstoredId?.(parse(inputs), context),
@@ -162,12 +193,15 @@ export function adapt<Inputs, State>(
             const id = unstored ?? newIdLike(origin);
             return {
                 id,
-                outs: await apply(id, news, (inputs, context) => lifecycle.create(inputs, context)),
+                outs: await apply(id, undefined, news, (inputs, context) =>
+                    lifecycle.create(inputs, context),
+                ),
             };
         },
 
         async update(id, olds, news) {
-            const outs = await apply(id, news, (inputs, context) =>
+            refuseMissing(unwrap(news).subject);
+            const outs = await apply(id, olds, news, (inputs, context) =>
                 lifecycle.update(fromOutputs(lifecycle, olds).state, inputs, context),
             );
             return { outs };
@@ -175,13 +209,21 @@ export function adapt<Inputs, State>(
 
         async read(id, olds = {}) {
             const record = fromOutputs(lifecycle, olds);
-            const state = await serve(id, record, (context) => lifecycle.read(record.state, context));
-            return state === undefined ? {} : { id, props: toOutputs(lifecycle, { ...record, state }) };
+            const state = await serve(id, record, (context) => lifecycle.read(record.state, context), "read");
+            if (state === undefined) return {};
+            const props = {
+                ...toOutputs(lifecycle, { ...record, state }),
+                ...revisionAfter(lifecycle, olds, state),
+            };
+            return { id, props };
         },
 
         async delete(id, olds) {
             const record = fromOutputs(lifecycle, olds);
-            await serve(id, record, (context) => lifecycle.delete(record.state, context));
+            // The plugin is told the present limit. A dynamic provider has only that of the last create or update.
+            const { customTimeouts = record.identity.customTimeouts } = olds as Options;
+            const subject = { ...record, identity: { ...record.identity, customTimeouts } };
+            await serve(id, subject, (context) => lifecycle.delete(record.state, context), "delete");
         },
     };
 }

@@ -5,14 +5,17 @@ import type { InputPath } from "../common/context";
 import { digestOf } from "../common/digest";
 import { unlessMissing } from "../common/errors";
 import { inProject } from "../host/folders";
+import type { Options } from "./options";
 
 /** What the SDK or the plugin adds to every resource's inputs, because Pulumi does not tell it to a dynamic provider. */
-export interface Identity {
+export interface Identity extends Options {
     urn: string;
     organization: string;
     secrets: InputPath[];
     /** Set where the program spells names otherwise than the schema. */
     language?: "python";
+    /** The inputs that have no value although this is no preview. The engine drops those without a word. */
+    missing?: string[];
 }
 
 /** The organization of every stack in a self-managed backend. */

@@ -39,6 +39,9 @@ export interface Lifecycle<Inputs, State> {
 
     delete(state: State, context: Context): Promise<void>;
 
+    /** What changes when the resource has done new work: a digest or an id that is no secret, or else its settings. */
+    workOf(state: State): string | object;
+
     /** What programs see. These are stored in plain, so they hold no secret. */
     outputs(state: State): Record<string, unknown>;
 }

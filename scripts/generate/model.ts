@@ -58,6 +58,9 @@ const NAMED: Record<string, Shape> = {
 
 const isUndefined = (node: ts.Node): boolean => node.kind === ts.SyntaxKind.UndefinedKeyword;
 
+/** Other languages have no second kind of number. */
+const isBigint = (node: ts.Node): boolean => node.kind === ts.SyntaxKind.BigIntKeyword;
+
 /** An `S3Store`, which only Node programs have. */
 const isStore = (node: ts.Node): boolean => /^\{ readonly access:/.test(node.getText());
 
@@ -88,7 +91,9 @@ class Reader {
         if (ts.isTypeLiteralNode(node)) return this.addRecord(hint, node);
         if (ts.isTypeReferenceNode(node)) return this.shapeOfReference(node, hint);
         if (ts.isUnionTypeNode(node)) {
-            const members = node.types.filter((each) => !isUndefined(each) && !isStore(each));
+            const members = node.types.filter(
+                (each) => ![isUndefined, isStore, isBigint].some((is) => is(each)),
+            );
             const of = members.map((each) => this.shapeOf(each, hint));
             return of.length === 1 ? of[0]! : { is: "union", of };
         }

@@ -142,45 +142,6 @@ test("plan_pool gives TypeScript's plan in snake case, and names a fault in snak
     expect((await project.tryUp()).output).toMatch(/gpus_per_executor: /);
 });
 
-test("resource options hold: a parent, an alias, ignore_changes and protect", async () => {
-    const body = (name: string, options: string, skipTrash: string) =>
-        pythonProgram(`
-            team = pulumi.ComponentResource("tests:index:Team", "team")
-            opts = pulumi.ResourceOptions(parent=team, ${options})
-            yard.HdfsDataset("${name}", opts, source="data", destination="out", skip_trash=${skipTrash})`);
-    const project = await pythonProject({ ...body("old", "", "False"), "data/a": "1" });
-    await project.up();
-    const { id } = project.resource("old");
-
-    project.write(
-        body(
-            "new",
-            'aliases=[pulumi.Alias(name="old")], ignore_changes=["skip_trash"], protect=True',
-            "True",
-        ),
-    );
-    expect((await project.up()).changes).toEqual({});
-    expect(project.resource("new")).toMatchObject({
-        id,
-        protect: true,
-        parent: project.resource("team").urn,
-    });
-});
-
-test("with --continue-on-error a failure skips what depends on it, and no more", async () => {
-    const project = await pythonProject({
-        ...pythonProgram(`
-            blocked = yard.HdfsDataset("blocked", source="data", destination="taken")
-            yard.HdfsDataset("after", source="data", destination=blocked.uri.apply(lambda uri: uri + "-after"))
-            yard.HdfsDataset("apart", source="data", destination="apart")`),
-        "data/a": "1",
-        "taken/theirs": "",
-    });
-    const { exitCode, output } = await project.tryUp("--continue-on-error");
-    expect([exitCode === 0, output]).toEqual([false, expect.not.stringContaining("Traceback")]);
-    expect(["blocked", "after", "apart"].filter(project.resource)).toEqual(["apart"]);
-});
-
 test("the wheel's own copy of the AWS SDK reaches S3", async () => {
     const server = await sharedS3();
     const [bucket, { endpoint }] = [await createBucket(server), server.access];

@@ -16,10 +16,10 @@ import { JOB_INPUTS } from "../../provider/spark/job/inputs";
 import type { jobSettings } from "../../provider/spark/job/schema";
 import type * as yard from "../../sdk";
 
-/** What arrives of a value. The SDK resolves Outputs and promises, and puts an S3Store's settings in its place. */
+/** What arrives of a value. The SDK resolves Outputs and promises, and replaces an S3Store and a bigint. */
 type Arriving<T> = Exclude<
     T,
-    Promise<unknown> | pulumi.OutputInstance<unknown> | { access: unknown } | undefined
+    Promise<unknown> | pulumi.OutputInstance<unknown> | { access: unknown } | bigint | undefined
 >;
 
 /** A line for each value that fits in `T`, such as ".executors.memory: string". */

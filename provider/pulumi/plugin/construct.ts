@@ -4,102 +4,127 @@
  */
 import { type ConstructRequest, ConstructResponse } from "@pulumi/pulumi/proto/provider_pb";
 import { UserError } from "../../common/errors";
+import { log } from "../engine";
 import type { Identity } from "../identity";
+import { ALWAYS_DELETES_FIRST, type Options, unwatchedTrigger } from "../options";
 import type { Properties } from "../state";
-import { UNKNOWN } from "../unknowns";
-import { Monitor, type Registered } from "./monitor";
-import { TOKEN_PREFIX } from "./names";
-import { kindIn } from "./resources";
+import { pendingInputs } from "../unknowns";
+import { Monitor } from "./monitor";
+import { kindIn, TOKEN_PREFIX } from "./names";
+import { outputsFor, type Reader, withoutResult } from "./outputs";
 import { schema } from "./schema";
-import { camelCase, fromPython, pathFromPython, toPython } from "./spelling";
-import { isResource, UNKNOWN_OUTPUT, withoutNulls, withUrns } from "./values";
+import { camelCase, fromPython, messageForPython, pathFromPython, toPython } from "./spelling";
+import { transformedInputs, withFirstRound } from "./transforms";
+import { type Dependencies, destinations, jobInputs } from "./upstream";
+import { resourcesIn, reveal, withoutNulls, withUrns } from "./values";
 import { fromStruct, toStruct } from "./wire";
+import { roundingWarnings, withExactNumbers, type YamlResource, yamlResource } from "./yaml-program";
 
-/** The output whose change runs again the jobs that use a resource. */
-const MARK_OF_WORK: Record<string, string> = {
-    CondaArchive: "digest",
-    HdfsDataset: "digest",
-    SparkJob: "runId",
-};
+/** What the Python package says besides the inputs, because the engine does not. */
+interface Told extends Pick<Identity, "language">, Pick<Reader, "resultAsJson"> {
+    /** For each input, the URNs of our resources that it holds or was computed from. */
+    uses?: Record<string, string[]>;
+    hideDiffs?: string[];
+}
 
-/** The outputs that an earlier release did not store. */
-const ADDED_LATER: Properties = { artifacts: {} };
-
-/** By URN: a dataset's destination as the program wrote it. */
-const destinations = new Map<string, unknown>();
-
-/** Where a step is only previewed, or was skipped, the engine gives no outputs of ours. */
-const isSettled = (outputs: Properties): boolean => "stateVersion" in outputs;
-
-async function jobInputs(
-    given: Properties,
-    dependencies: Map<string, string[]>,
-    monitor: Monitor,
-): Promise<Properties> {
-    async function output(urn: string, name: string): Promise<unknown> {
-        const outputs = await monitor.outputsOf(urn);
-        return isSettled(outputs) ? outputs[name] : UNKNOWN;
+/** The engine leaves out of an input's dependencies the resources that it holds whole. */
+function dependenciesOf(request: ConstructRequest, received: Properties, { language, uses }: Told) {
+    const computedFrom: Dependencies = new Map();
+    const others: Dependencies = new Map();
+    const all: Dependencies = new Map();
+    for (const [written, value] of Object.entries(received)) {
+        const input = language === "python" ? camelCase(written) : written;
+        const known = request.getInputdependenciesMap().get(written)?.getUrnsList() ?? [];
+        const told = uses?.[written]?.filter((urn) => !known.includes(urn)) ?? [];
+        computedFrom.set(input, known);
+        others.set(input, [...resourcesIn(value), ...told]);
+        all.set(input, [...new Set([...known, ...others.get(input)!])].sort());
     }
-    const { environment, cluster = { kind: "local" }, ...rest } = given;
-    const behind = [...new Set(Object.keys(rest).flatMap((input) => dependencies.get(input) ?? []))].sort();
-    const upstream = behind.flatMap((urn) => {
-        const mark = MARK_OF_WORK[kindIn(urn) ?? ""];
-        return mark ? [output(urn, mark)] : [];
+    return { computedFrom, others, all };
+}
+
+/** The inputs that have no value, or only one from a result that is not there. */
+function missingInputs(request: ConstructRequest, inputs: Properties): string[] {
+    const missing = pendingInputs(inputs);
+    request.getInputdependenciesMap().forEach((behind, input) => {
+        if (behind.getUrnsList().some((urn) => withoutResult.has(urn))) missing.add(input);
     });
-    const datasets = behind
-        .filter((urn) => destinations.has(urn))
-        .map(async (urn) => [await output(urn, "uri"), destinations.get(urn)]);
-    const isArchive = isResource(environment) && kindIn(environment.urn) === "CondaArchive";
+    return [...missing];
+}
+
+function optionsOf(request: ConstructRequest, spell: (path: string) => string): Options {
+    const replaceOnChanges = request.getReplaceonchangesList().map(spell);
+    const limits = request.getCustomtimeouts();
     return {
-        ...rest,
-        cluster,
-        // Anything else is passed on, for the check to refuse by name.
-        environment: isArchive ? await output(environment.urn, "reference") : environment,
-        upstream: await Promise.all(upstream),
-        datasets: datasets.length > 0 ? await Promise.all(datasets) : undefined,
+        replaceOnChanges: replaceOnChanges.length > 0 ? replaceOnChanges : undefined,
+        customTimeouts: limits && {
+            create: limits.getCreate(),
+            update: limits.getUpdate(),
+            read: limits.getRead(),
+        },
     };
 }
 
-function outputsFor(type: string, inputs: Properties, { id, outputs }: Registered): Properties {
-    const names = Object.keys(schema.resources[type]!.properties);
-    const shown = Object.fromEntries(
-        names.map((name) => [
-            name,
-            isSettled(outputs) ? (outputs[name] ?? ADDED_LATER[name]) : UNKNOWN_OUTPUT,
-        ]),
-    );
-    if (type !== `${TOKEN_PREFIX}GpuWorkerPool` || !id || id === UNKNOWN) return shown;
-    // Made of inputs, so that secrets among them stay secret and a preview knows it while the pool changes.
-    return { ...shown, cluster: { kind: "pool", id, via: inputs.via, settings: inputs } };
+function warningsFor(request: ConstructRequest, given: Properties, { options }: YamlResource): string[] {
+    const deletesFirst = request.hasDeletebeforereplace()
+        ? request.getDeletebeforereplace()
+        : options?.deleteBeforeReplace;
+    const foreign = resourcesIn(given.triggers).filter((urn) => !kindIn(urn));
+    return [
+        ...foreign.map((urn) => unwatchedTrigger(`the resource "${urn.split("::").at(-1)}"`)),
+        ...(deletesFirst === false ? [ALWAYS_DELETES_FIRST] : []),
+    ];
 }
 
 export async function construct(request: ConstructRequest, provider: string): Promise<ConstructResponse> {
     const type = request.getType();
     const described = schema.resources[type];
     if (!described) throw new UserError(`This release has no ${type} resource.`, "Upgrade pulumi-sparkyard.");
-    const { sparkyard: told, ...written } = withoutNulls(fromStruct(request.getInputs()));
-    const { language } = (told ?? {}) as Partial<Identity>;
+    const { sparkyard: about, asWritten, ...received } = withoutNulls(fromStruct(request.getInputs()));
+    const told = (about ?? {}) as Told;
+    const { language } = told;
     const isPython = language === "python";
-    const given = isPython ? fromPython(written, described.inputProperties) : written;
+    const inYaml = isPython ? {} : await yamlResource(type, request.getName());
+    const given = isPython
+        ? fromPython(received, described.inputProperties)
+        : withExactNumbers(received, inYaml);
+    const spell = isPython ? pathFromPython : (path: string) => path;
+    const ignoreChanges = request.getIgnorechangesList().map(spell);
+    const { all: dependencies, ...sources } = dependenciesOf(request, received, told);
 
-    const dependencies = new Map<string, string[]>();
-    request.getInputdependenciesMap().forEach((behind, input) => {
-        dependencies.set(isPython ? camelCase(input) : input, behind.getUrnsList());
-    });
     const monitor = new Monitor(request);
     try {
-        const inputs =
-            type === `${TOKEN_PREFIX}SparkJob` ? await jobInputs(given, dependencies, monitor) : given;
-        const sparkyard = { organization: request.getOrganization() || undefined, language };
+        const isJob = type === `${TOKEN_PREFIX}SparkJob`;
+        const inputs = withUrns(
+            isJob ? await jobInputs(given, { ...sources, ignoreChanges }, monitor) : given,
+        );
+        const missing = request.getDryrun() ? [] : missingInputs(request, inputs);
+        const sparkyard = {
+            organization: request.getOrganization() || undefined,
+            language,
+            missing: missing.length > 0 ? missing : undefined,
+            ...optionsOf(request, spell),
+        };
+        const original = withUrns(reveal({ asWritten }).plain).asWritten as Properties | undefined;
+        const changed = missing.length > 0 ? [] : transformedInputs(original ?? {}, withUrns(received));
         const registered = await monitor.register({
-            inputs: { ...(withUrns(inputs) as Properties), sparkyard },
+            inputs: { ...withFirstRound({ changed, inputs, ignoreChanges }, withUrns(received)), sparkyard },
             dependencies,
             provider,
-            spell: isPython ? pathFromPython : (path) => path,
+            hideDiffs: told.hideDiffs ?? inYaml.options?.hideDiffs ?? [],
+            spell,
         });
         if (type === `${TOKEN_PREFIX}HdfsDataset`) destinations.set(registered.urn, given.destination);
+        for (const warning of [
+            ...warningsFor(request, given, inYaml),
+            ...(isPython ? [] : roundingWarnings(given)),
+        ])
+            await log("warning", registered.urn, isPython ? messageForPython(warning) : warning);
 
-        const outputs = outputsFor(type, given, registered);
+        const outputs = outputsFor(type, given, registered, {
+            ...told,
+            needsKnownMaps: inYaml.type !== undefined && !request.getDryrun(),
+        });
         const state = isPython ? toPython(outputs, described.properties) : outputs;
         const response = new ConstructResponse().setUrn(registered.urn).setState(toStruct(state));
         for (const name of Object.keys(state)) {

@@ -6,7 +6,10 @@ import {
     RegisterResourceRequest,
     type RegisterResourceResponse,
     ResourceInvokeRequest,
+    Result,
 } from "@pulumi/pulumi/proto/resource_pb";
+import { messageOf } from "../../common/errors";
+import { withSecretRevision } from "../options";
 import type { Properties } from "../state";
 import { answerOf, CHANNEL_OPTIONS, fromStruct, toStruct } from "./wire";
 
@@ -16,6 +19,8 @@ export interface Registration {
     dependencies: Map<string, string[]>;
     /** This plugin's provider, as `urn::id`. */
     provider: string;
+    /** The engine does not hand this option to a component. */
+    hideDiffs: string[];
     /** Turns a path in an option into the schema's spelling. */
     spell(path: string): string;
 }
@@ -24,8 +29,12 @@ export interface Registered {
     urn: string;
     /** Empty while a preview would create it. */
     id: string;
-    outputs: Properties;
+    /** None where its step was only previewed, was skipped or has failed. */
+    outputs?: Properties;
 }
+
+const ifSettled = (outputs: Properties): Properties | undefined =>
+    "stateVersion" in outputs ? outputs : undefined;
 
 /** The two requests have messages of their own for these, with the same fields. */
 const convert = <Message>(
@@ -46,7 +55,9 @@ function withOptionsOf(given: ConstructRequest, spell: Registration["spell"]): R
         .setReplacementTrigger(given.getReplacementTrigger())
         .setIgnorechangesList(given.getIgnorechangesList().map(spell))
         .setReplaceonchangesList(given.getReplaceonchangesList().map(spell))
-        .setAdditionalsecretoutputsList(given.getAdditionalsecretoutputsList().map(spell));
+        .setAdditionalsecretoutputsList(
+            withSecretRevision(given.getAdditionalsecretoutputsList().map(spell)),
+        );
     if (given.hasProtect()) request.setProtect(given.getProtect()!);
     if (given.hasRetainondelete()) request.setRetainondelete(given.getRetainondelete()!);
     return request;
@@ -63,17 +74,23 @@ export class Monitor {
         );
     }
 
-    /** The outputs of a resource that this run of the program has registered. */
-    async outputsOf(urn: string): Promise<Properties> {
+    /** The outputs of a resource that this run of the program has registered, as in `Registered`. */
+    async outputsOf(urn: string): Promise<Properties | undefined> {
         const request = new ResourceInvokeRequest()
             .setTok("pulumi:pulumi:getResource")
             .setArgs(toStruct({ urn }));
-        const answer = await answerOf<InvokeResponse>((done) => this.client.invoke(request, done));
-        return fromStruct(answer.getReturn()).state as Properties;
+        try {
+            const answer = await answerOf<InvokeResponse>((done) => this.client.invoke(request, done));
+            return ifSettled(fromStruct(answer.getReturn()).state as Properties);
+        } catch (error) {
+            // So the engine answers for one that `--continue-on-error` has skipped.
+            if (messageOf(error).includes("unknown resource")) return undefined;
+            throw error;
+        }
     }
 
     /** Registers the resource under the type and name that the program gave, and waits for its step. */
-    async register({ inputs, dependencies, provider, spell }: Registration): Promise<Registered> {
+    async register({ inputs, dependencies, provider, hideDiffs, spell }: Registration): Promise<Registered> {
         const all = new Set([...this.given.getDependenciesList(), ...[...dependencies.values()].flat()]);
         const request = withOptionsOf(this.given, spell)
             .setType(this.given.getType())
@@ -82,6 +99,7 @@ export class Monitor {
             .setProvider(provider)
             .setObject(toStruct(inputs))
             .setDependenciesList([...all].sort())
+            .setHidediffsList(hideDiffs.map(spell))
             .setAcceptsecrets(true)
             .setSupportspartialvalues(true)
             .setSupportsresultreporting(true)
@@ -94,7 +112,9 @@ export class Monitor {
         const answer = await answerOf<RegisterResourceResponse>((done) =>
             this.client.registerResource(request, done),
         );
-        return { urn: answer.getUrn(), id: answer.getId(), outputs: fromStruct(answer.getObject()) };
+        const outputs =
+            answer.getResult() === Result.SUCCESS ? ifSettled(fromStruct(answer.getObject())) : undefined;
+        return { urn: answer.getUrn(), id: answer.getId(), outputs };
     }
 
     close(): void {

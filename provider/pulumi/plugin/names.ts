@@ -3,6 +3,10 @@ export const PACKAGE = "sparkyard";
 /** What the type of each of the plugin's resources and functions starts with. */
 export const TOKEN_PREFIX = `${PACKAGE}:index:`;
 
+/** Which of our resources a URN names, if any. */
+export const kindIn = (urn: string): string | undefined =>
+    urn.split("::")[2]?.split("$").at(-1)?.split(TOKEN_PREFIX)[1];
+
 /** A name as Python programs spell it. */
 export function snakeCase(name: string): string {
     return name === "from" ? "from_" : name.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`);

@@ -5,14 +5,12 @@ import { UserError } from "../../common/errors";
 import { providerFor } from "..";
 import { type Identity, SELF_MANAGED } from "../identity";
 import type { Properties } from "../state";
-import { TOKEN_PREFIX } from "./names";
+import { kindIn } from "./names";
+import { transformedOnce } from "./transforms";
 import { reveal, secret } from "./values";
 import { fromStruct, toStruct, Unfinished } from "./wire";
 
 type Provider = Required<dynamic.ResourceProvider<Properties, Properties>>;
-
-export const kindIn = (urn: string): string | undefined =>
-    urn.split("::")[2]?.split("$").at(-1)?.split(TOKEN_PREFIX)[1];
 
 const providerOf = (request: { getUrn(): string }): Provider =>
     providerFor(kindIn(request.getUrn()) ?? "") as Provider;
@@ -35,7 +33,10 @@ async function outputsOf<Result extends { outs?: Properties }>(attempt: Promise<
 }
 
 export async function check(request: messages.CheckRequest): Promise<messages.CheckResponse> {
-    const { sparkyard: told, ...given } = fromStruct(request.getNews());
+    const { sparkyard: told, ...given } = transformedOnce(
+        fromStruct(request.getNews()),
+        fromStruct(request.getOlds()),
+    );
     const { plain: inputs, secrets } = reveal(given);
     const sparkyard: Identity = {
         organization: SELF_MANAGED,
@@ -54,9 +55,9 @@ export async function check(request: messages.CheckRequest): Promise<messages.Ch
 
 export async function diff(request: messages.DiffRequest): Promise<messages.DiffResponse> {
     const [olds, news] = [plain(request.getOlds()), plain(request.getNews())];
-    const { changes } = await providerOf(request).diff(request.getId(), olds, news);
+    const { changes, replaces = [] } = await providerOf(request).diff(request.getId(), olds, news);
     const { DIFF_SOME, DIFF_NONE } = messages.DiffResponse.DiffChanges;
-    return new messages.DiffResponse().setChanges(changes ? DIFF_SOME : DIFF_NONE);
+    return new messages.DiffResponse().setChanges(changes ? DIFF_SOME : DIFF_NONE).setReplacesList(replaces);
 }
 
 export async function create(request: messages.CreateRequest): Promise<messages.CreateResponse> {
@@ -82,5 +83,6 @@ export async function read(request: messages.ReadRequest): Promise<messages.Read
 }
 
 export async function remove(request: messages.DeleteRequest): Promise<void> {
-    await providerOf(request).delete(request.getId(), plain(request.getProperties()));
+    const customTimeouts = { delete: `${request.getTimeout()}s` };
+    await providerOf(request).delete(request.getId(), { ...plain(request.getProperties()), customTimeouts });
 }

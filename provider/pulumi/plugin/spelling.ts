@@ -6,7 +6,9 @@ import { formsOf, schema, type TypeSpec } from "./schema";
 import { isSecret, secret } from "./values";
 
 const objects = [...Object.values(schema.types), ...Object.values(schema.resources)];
+const OPTIONS = ["customTimeouts", "create", "update", "read", "delete", "deleteBeforeReplace"];
 const NAMES = new Set([
+    ...OPTIONS,
     ...objects.flatMap(({ properties }) => Object.keys(properties)),
     ...Object.values(schema.resources).flatMap(({ inputProperties }) => Object.keys(inputProperties)),
 ]);

@@ -44,6 +44,14 @@ export function withoutNulls<Value>(value: Value): Value {
 }
 
 /** A resource that is given as a value, as in `triggers`, stands for its URN. */
-export function withUrns(value: unknown): unknown {
-    return isResource(value) ? value.urn : mapChildren(value, withUrns);
+export function withUrns(properties: Properties): Properties {
+    const convert = (value: unknown): unknown =>
+        isResource(value) ? value.urn : mapChildren(value, convert);
+    return convert(properties) as Properties;
+}
+
+/** The URNs of the resources that are given as values. */
+export function resourcesIn(value: unknown): string[] {
+    if (isResource(value)) return [value.urn];
+    return value !== null && typeof value === "object" ? Object.values(value).flatMap(resourcesIn) : [];
 }

@@ -33,5 +33,6 @@ export const condaArchive: Lifecycle<ArchiveInputs, StoredArchive> = {
     markStored,
     read: refresh,
     delete: remove,
+    workOf: (state) => String(outputs(state).digest),
     outputs,
 };

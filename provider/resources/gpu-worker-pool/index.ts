@@ -32,5 +32,6 @@ export const gpuWorkerPool: Lifecycle<PoolSettings, StoredPool> = {
     update,
     read: refresh,
     delete: remove,
+    workOf: ({ settings }) => settings,
     outputs,
 };

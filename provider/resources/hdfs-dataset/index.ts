@@ -47,5 +47,6 @@ export const hdfsDataset: Lifecycle<DatasetInputs, StoredDataset> = {
 
     read: refresh,
     delete: remove,
+    workOf: ({ digest }) => digest,
     outputs,
 };

@@ -76,5 +76,6 @@ export const sparkJob: Lifecycle<Job, StoredJob> = {
     update: async (state, job, context) => (await actions()).apply(state, job, context),
     read: async (state, context) => (await actions()).refresh(state, context),
     delete: async (state, context) => (await actions()).remove(state, context),
+    workOf: ({ run }) => run.id,
     outputs,
 };

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import asyncio
+import json
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -11,6 +13,8 @@ from pulumi.runtime.settings import get_monitor
 
 from pulumi_sparkyard_runtime import link_plugin
 
+from ._inputs import as_sent, urns_in
+
 Cluster = Mapping[str, object]
 """Where jobs run: made by a function of `clusters`, or taken from a pool's `cluster`."""
 
@@ -18,7 +22,10 @@ Cluster = Mapping[str, object]
 # is missing, Pulumi prints it and downloads nothing.
 REMEDY = ": install pulumi-sparkyard, then run `sparkyard link`"
 
-ABOUT_PROGRAM = {"sparkyard": {"language": "python"}}
+ABOUT_PROGRAM = {"language": "python"}
+
+# The engine would pass these over, since it takes our resources for components.
+REFUSED_OPTIONS = ("import_", "id", "urn")
 
 
 def _prepare_plugin() -> None:
@@ -36,6 +43,11 @@ def _with_ints(value: Any) -> Any:
     return int(value) if is_whole else value
 
 
+def _read_result(value: Any) -> Any:
+    """The plugin sends JSON, since Pulumi drops a key whose value is None. A mock gives a dictionary."""
+    return _with_ints(json.loads(value, parse_int=float) if isinstance(value, str) else value)
+
+
 class SparkyardResource(pulumi.ComponentResource):
     def __init__(
         self,
@@ -45,16 +57,26 @@ class SparkyardResource(pulumi.ComponentResource):
         outputs: Sequence[str],
         opts: pulumi.ResourceOptions | None,
     ) -> None:
+        opts = pulumi.ResourceOptions.merge(pulumi.ResourceOptions(plugin_download_url=REMEDY), opts)
+        for option in REFUSED_OPTIONS:
+            if getattr(opts, option) is not None:
+                raise pulumi.RunError(
+                    f'{option}: the {kind} "{name}" cannot be imported or looked up. Leave the option out.'
+                    " A dataset takes over existing files with `adopt`."
+                )
         _prepare_plugin()
-        super().__init__(
-            f"sparkyard:index:{kind}",
-            name,
-            {**dict.fromkeys(outputs), **args, **ABOUT_PROGRAM},
-            pulumi.ResourceOptions.merge(pulumi.ResourceOptions(plugin_download_url=REMEDY), opts),
-            remote=True,
-        )
+        inputs = {key: as_sent(value, is_printed=key != "triggers") for key, value in args.items()}
+        # `Told` in provider/pulumi/plugin/construct.ts describes these.
+        about = {
+            **ABOUT_PROGRAM,
+            "uses": {key: asyncio.ensure_future(urns_in(value, SparkyardResource)) for key, value in inputs.items()},
+            "hideDiffs": getattr(opts, "hide_diffs", None),
+            "resultAsJson": True,
+        }
+        props = {**dict.fromkeys(outputs), **inputs, "sparkyard": about, "asWritten": inputs}
+        super().__init__(f"sparkyard:index:{kind}", name, props, opts, remote=True)
         for output in outputs:
-            setattr(self, output, getattr(self, output).apply(_with_ints))
+            setattr(self, output, getattr(self, output).apply(_read_result if output == "result" else _with_ints))
 
 
 def _holds_output(value: object) -> bool:
@@ -71,4 +93,5 @@ def invoke(function: str, args: Mapping[str, object]) -> Any:
             raise TypeError(f"{name}: is an Output. Give a plain value, or call the function in an `apply`.")
     _prepare_plugin()
     opts = pulumi.InvokeOptions(plugin_download_url=REMEDY)
-    return _with_ints(pulumi.runtime.invoke(f"sparkyard:index:{function}", {**args, **ABOUT_PROGRAM}, opts).value)
+    inputs = {**args, "sparkyard": ABOUT_PROGRAM}
+    return _with_ints(pulumi.runtime.invoke(f"sparkyard:index:{function}", inputs, opts).value)

@@ -408,7 +408,7 @@ class SparkJobArgs(TypedDict, total=False):
     retry_delay: Input[str | None]
     """The pause before the first retry. It doubles each time, up to ten times this. Default: "30s"."""
     triggers: Input[Sequence[Any] | None]
-    """Any values. The job runs again when one of them changes."""
+    """Any values, or sparkyard's own resources. The job runs again when one of them changes."""
     wait: Input[bool | None]
     """With `False`, `up` ends once the job is submitted, and a later `up` or `refresh` reports on it.
     Default: True."""

@@ -1,0 +1,84 @@
+/** What a YAML program says of a resource, and its language host or the engine does not hand to a component. */
+import { readFile } from "node:fs/promises";
+import { InputError, unlessMissing } from "../../common/errors";
+import { CANNOT_IMPORT, childrenOf } from "../options";
+import { projectFile } from "../project";
+import type { Properties } from "../state";
+
+export interface YamlResource {
+    name?: string;
+    type?: string;
+    get?: unknown;
+    /** Its whole numbers are bigints. */
+    properties?: unknown;
+    options?: { import?: unknown; hideDiffs?: string[]; deleteBeforeReplace?: boolean };
+}
+
+interface Program {
+    runtime?: string | { name?: string };
+    resources?: Record<string, YamlResource | null>;
+}
+
+async function read(file: string | undefined): Promise<Program | undefined> {
+    const text = file && (await unlessMissing(readFile(file, "utf8")));
+    const { parseDocument } = await import("yaml");
+    return text ? (parseDocument(text, { intAsBigInt: true }).toJS() as Program) : undefined;
+}
+
+/** The language host looks in the same files, in this order. */
+async function readProgram(): Promise<Program | undefined> {
+    const project = await read(projectFile());
+    const { runtime } = project ?? {};
+    if ((typeof runtime === "object" ? runtime.name : runtime) !== "yaml") return undefined;
+    return (await read("Main.json")) ?? (await read("Main.yaml")) ?? (await read("Pulumi.yaml")) ?? project;
+}
+
+let program: Promise<Program | undefined> | undefined;
+
+/** Empty for a program in another language. Throws for an option that cannot work. */
+export async function yamlResource(type: string, name: string): Promise<YamlResource> {
+    const { resources } = (await (program ??= readProgram())) ?? {};
+    const types = [type, type.replace(":index:", ":")];
+    const found = Object.entries(resources ?? {}).find(
+        ([key, each]) => (each?.name ?? key) === name && types.includes(each?.type ?? ""),
+    )?.[1];
+    if (found?.options?.import) throw new InputError("import", `this resource ${CANNOT_IMPORT}`);
+    if (found?.get) throw new InputError("get", `this resource ${CANNOT_IMPORT}`);
+    return found ?? {};
+}
+
+const LARGEST_PRINTED_WHOLE = 2 ** 53;
+
+/** `received`, with the program's own digits for each number that would not arrive as it was written. */
+export function withExactNumbers(received: Properties, { properties }: YamlResource): Properties {
+    function restore(value: unknown, written: unknown, input: string): unknown {
+        if (typeof written === "bigint" && value === Number(written) && Number.isFinite(value)) {
+            // A trigger is only compared. Anything else is printed, which rounds even what a double holds.
+            const isPrintedRounded = input !== "triggers" && Math.abs(value) > LARGEST_PRINTED_WHOLE;
+            return BigInt(value) !== written || isPrintedRounded ? String(written) : value;
+        }
+        if (value === null || typeof value !== "object") return value;
+        const inner = childrenOf(written);
+        if (Array.isArray(value)) return value.map((item, at) => restore(item, inner[at], input));
+        const entries = Object.entries(value).map(([key, each]) => [
+            key,
+            restore(each, inner[key], input || key),
+        ]);
+        return Object.fromEntries(entries);
+    }
+    return restore(received, properties, "") as Properties;
+}
+
+/** For the numbers that came by way of a variable or a setting, whose digits are lost. */
+export function roundingWarnings(inputs: Properties): string[] {
+    const isRounded = (value: unknown): boolean =>
+        typeof value === "number"
+            ? Math.abs(value) >= LARGEST_PRINTED_WHOLE
+            : Object.values(childrenOf(value)).some(isRounded);
+    return ["args", "conf", "triggers"]
+        .filter((input) => isRounded(inputs[input]))
+        .map(
+            (input) =>
+                `${input}: holds a number so large that Pulumi may have rounded it. Give it as a string.`,
+        );
+}
