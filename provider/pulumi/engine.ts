@@ -3,6 +3,7 @@ import { createRequire } from "node:module";
 import { connect } from "node:net";
 import { join } from "node:path";
 import { codeOf, UserError } from "../common/errors";
+import { withoutColourTags } from "../common/text";
 
 /** The engine starts a provider with its own address as the last argument. */
 const address = /^(127\.0\.0\.1|localhost):(\d+)$/.exec(process.argv.at(-1) ?? "");
@@ -45,8 +46,7 @@ function connectLog({ credentials, Metadata, EngineClient, LogRequest, LogSeveri
             .setSeverity(severity === "warning" ? LogSeverity.WARNING : LogSeverity.INFO)
             .setEphemeral(severity === "status")
             .setUrn(urn)
-            // The engine would take this for a colour of its own.
-            .setMessage(message.replaceAll("<{%", "<{ %"));
+            .setMessage(withoutColourTags(message));
         const options = { deadline: Date.now() + LOG_TIMEOUT_MS };
         return new Promise((resolve) => client.log(request, new Metadata(), options, () => resolve()));
     };

@@ -1,10 +1,8 @@
 /** One description of a program, written out in each language, and run with a stand-in for spark-submit. */
-import { chmodSync } from "node:fs";
-import { join } from "node:path";
 import { snakeCase } from "../../provider/pulumi/plugin/names";
 import { pythonProgram, pythonProject, wheelCommand, yamlProject } from "../testbed/languages";
-import { type Files, program, Project, writeFiles } from "../testbed/project";
-import { scratch } from "../testbed/run";
+import { type Files, program, Project } from "../testbed/project";
+import { pythonAsSpark } from "./python-as-spark";
 
 export const LANGUAGES = ["node", "python", "yaml"] as const;
 export type Language = (typeof LANGUAGES)[number];
@@ -62,23 +60,9 @@ export function programIn(
     return { "Pulumi.yaml": `name: tests\nruntime: yaml\nresources:${body}\noutputs: ${exported}\n` };
 }
 
-/** A Spark whose spark-submit only runs the script. */
-function bareSpark(): string {
-    const home = scratch("bare-spark");
-    writeFiles(home, {
-        "jars/spark-core_2.13-4.0.0.jar": "",
-        "bin/spark-submit": `#!/bin/sh
-while [ "\${1#--}" != "$1" ]; do shift 2; done
-script=\${1#file://}; shift
-exec "\${PYSPARK_DRIVER_PYTHON:-\${PYSPARK_PYTHON:-python3}}" "$script" "$@"`,
-    });
-    chmodSync(join(home, "bin/spark-submit"), 0o755);
-    return home;
-}
-
 export async function projectIn(language: Language, files: Files): Promise<Project> {
     const create = { node: Project.create, python: pythonProject, yaml: yamlProject }[language];
-    const project = await create(files, { SPARK_HOME: bareSpark() });
+    const project = await create(files, { SPARK_HOME: pythonAsSpark() });
     if (language === "yaml") await wheelCommand(project, "link");
     return project;
 }

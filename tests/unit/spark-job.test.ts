@@ -3,6 +3,7 @@ import { readFileSync, utimesSync } from "node:fs";
 import { join } from "node:path";
 import { fromOutputs } from "../../provider/pulumi/state";
 import { sparkJob } from "../../provider/resources/spark-job";
+import { Comparison } from "../../provider/resources/spark-job/changes";
 import { inspect } from "../../provider/resources/spark-job/state";
 import { changedInputs } from "../../provider/spark/job/fingerprint";
 import { newRun, parseRun, type Run } from "../../provider/spark/run/record";
@@ -50,6 +51,23 @@ test.each<[string, (job: JobUnderTest) => unknown, string[]]>([
     change(job);
     expect(changedInputs(await fingerprint(sample()), await fingerprint(job))).toEqual(expected);
 });
+
+test.each([
+    [2n ** 62n, []],
+    [10n ** 21n * 4n, []],
+    [2n ** 62n + 1n, ["args", "conf"]],
+])(
+    "a run that got %s as a double is current unless digits were lost to the double",
+    async (number, changed) => {
+        const job = sample();
+        const inputsWith = (value: unknown) => ({ ...INPUTS, args: [value], conf: { "spark.seed": value } });
+        job.inputs = inputsWith(Number(number));
+        const run = newRun(await fingerprint(job));
+        job.inputs = inputsWith(String(number));
+        const inspection = await inspect(await job.check(), job.context);
+        expect(new Comparison(inspection, undefined, job.context).changedSince(run)).toEqual(changed);
+    },
+);
 
 test("a path inside the checkout is the same argument in every checkout", async () => {
     const [a, b] = [sample(), sample()];

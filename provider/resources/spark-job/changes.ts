@@ -3,7 +3,7 @@ import type { Context, InputPath } from "../../common/context";
 import { valueAt } from "../../common/secrets";
 import { FILE_INPUTS } from "../../spark/job/files";
 import { anywhere, changedInputs } from "../../spark/job/fingerprint";
-import { firstFingerprintOf } from "../../spark/job/first-fingerprint";
+import { firstFingerprintOf, roundedFingerprintOf } from "../../spark/job/first-fingerprint";
 import type { JobSettings } from "../../spark/job/schema";
 import { newSealKey, sealsOf, type Stamp } from "../../spark/job/seals";
 import { jobSecrets } from "../../spark/job/secrets";
@@ -35,8 +35,13 @@ export class Comparison {
         const { reading, fingerprint } = this.inspection;
         let changed = changedInputs(run.fingerprint, fingerprint);
         if (changed.length > 0) {
-            const first = firstFingerprintOf(reading, this.stored?.job ?? reading.job);
-            changed = changed.filter((input) => run.fingerprint[input] !== first[input]);
+            const earlier = [
+                firstFingerprintOf(reading, this.stored?.job ?? reading.job),
+                roundedFingerprintOf(reading),
+            ];
+            changed = changed.filter((input) =>
+                earlier.every((each) => run.fingerprint[input] !== each[input]),
+            );
         }
         const sealed = Object.keys(this.stamp.seals?.inputs ?? {});
         return [...new Set([...changed, ...sealed.filter((input) => this.isSealBroken(run, input))])];

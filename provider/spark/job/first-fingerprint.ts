@@ -1,6 +1,6 @@
-/** The first release knew fewer secrets, and took the others into its digests. Its runs are compared in its way. */
+/** Earlier releases digested some inputs otherwise. Their runs are compared in their way. */
 import { isCredentialName, isFirstCredentialName } from "../../common/credentials";
-import { digestsOf, type Fingerprint, openPartOfUris, type Reading } from "./fingerprint";
+import { digestsOf, type Fingerprint, fingerprintOf, openPartOfUris, type Reading } from "./fingerprint";
 import { countedBy } from "./input-table";
 import { JOB_INPUTS } from "./inputs";
 import type { JobSettings } from "./schema";
@@ -15,7 +15,10 @@ function withCredentialsOf<T extends Record<string, unknown>>(
     return now && { ...now, ...Object.fromEntries(rotated) };
 }
 
-/** The fingerprint that the first release gave a job like this one, but with the credentials of `stored`. */
+/**
+ * The first release knew fewer secrets, and took the others into its digests. This is the fingerprint that it gave a
+ * job like this one, but with the credentials of `stored`.
+ */
 export function firstFingerprintOf(reading: Reading, stored: JobSettings): Fingerprint {
     const { contents, context } = reading;
     const { conf, env } = reading.job;
@@ -40,4 +43,17 @@ export function firstFingerprintOf(reading: Reading, stored: JobSettings): Finge
         { ...countedBy(JOB_INPUTS, job, facts), cluster: reading.cluster(isCredential) },
         reading,
     );
+}
+
+/** A double holds 2 ** 62, and yet JavaScript prints it rounded. */
+function asPrinted(text: string): string {
+    const isDouble = /^-?[1-9]\d{15,307}$/.test(text) && BigInt(Number(text)) === BigInt(text);
+    return isDouble ? String(Number(text)) : text;
+}
+
+/** Before 0.2, the large numbers that a double holds were digested as JavaScript prints them. */
+export function roundedFingerprintOf(reading: Reading): Fingerprint {
+    const { args, conf = {} } = reading.job;
+    const rounded = Object.fromEntries(Object.entries(conf).map(([key, value]) => [key, asPrinted(value)]));
+    return fingerprintOf({ ...reading, job: { ...reading.job, args: args?.map(asPrinted), conf: rounded } });
 }
