@@ -43,7 +43,7 @@ for run in "$1"/runs/*/; do
         cat "$pool/conf/pool.json"
         ls -d "$2"/staged/*
     fi
-    cat "$run/command.sh" "$run/spark.properties" "$run/variables.sh" "$run/job.properties"
+    cat "$run/command.sh" "$run/spark.properties" "$run/variables.sh" "$run/job.properties" "$run/uses"
 done 2>/dev/null
 for pool in "$1"/pools/*/; do
     grep -qs '"ended"' "$pool/status.json" || cat "$pool/conf/pool.json"

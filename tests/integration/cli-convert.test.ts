@@ -105,7 +105,11 @@ const FOLDED =
 const ADDED = /^spark\.yarn\.(tags|maxAppAttempts|submit\.waitAppCompletion|appMasterEnv\.PYTHONUNBUFFERED)$/;
 
 function settingsIn(file: string, variables: Record<string, string> = {}) {
-    const read = parseProperties(readFileSync(`${file}.read`, "latin1"));
+    const { "spark.yarn.dist.pyFiles": yarnPyFiles, ...read } = parseProperties(
+        readFileSync(`${file}.read`, "latin1"),
+    );
+    // spark-submit hands `--py-files` to YARN in this property.
+    if (yarnPyFiles) read.pyFiles = yarnPyFiles.replace(/(^|,)\//g, "$1file:/");
     const python =
         read["spark.pyspark.python"] ?? read["spark.executorEnv.PYSPARK_PYTHON"] ?? variables.PYSPARK_PYTHON;
     const kept = Object.entries(read).filter(

@@ -131,6 +131,9 @@ const settingsIn = (folder: string) => ({
     ...{ upstream: [["b", "a"]], datasets: [[["file:///elsewhere/out", "out"]]] },
 });
 
+/** The inputs that the first release lacked. */
+const LATER_SETTINGS = { artifactsDir: ["saved", "hdfs:///saved"], keepWarm: ["10m"] };
+
 const SECRETS = [
     ["args"],
     ["args", "1"],
@@ -153,7 +156,7 @@ describe.each(RELEASES)("what the release %s stored", (commit) => {
         const folder = scratch("jobs");
         writeFiles(folder, FILES);
         const inputs = fc
-            .tuple(someOf(settingsIn(folder)), clusters)
+            .tuple(someOf({ ...settingsIn(folder), ...(commit !== RELEASES[0] && LATER_SETTINGS) }), clusters)
             .map(([job, cluster]) => ({ ...job, cluster }));
         const jobs = fc.sample(fc.record({ inputs, secrets: fc.subarray(SECRETS, { maxLength: 2 }) }), count);
         const states = await probe(release, "states", jobs, folder);

@@ -82,6 +82,6 @@ sparkyard_job.log(batch=torch.zeros(2))`;
             ],
         },
     });
-    expect(stderr).toMatch(/^TypeError: sparkyard_job.log: batch is not one number, but a Tensor.\n$/m);
+    expect(stderr).toMatch(/^sparkyard_job.log: batch is not one number, but a Tensor, so it is left out.$/m);
     expect(stderr).not.toContain("Warning");
 });

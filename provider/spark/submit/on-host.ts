@@ -93,7 +93,9 @@ export async function prepareSubmission(
     };
     const files = [...contents.files, ...bigdl.files];
     const { plan, ...assembly } = await assemble(job, { ...contents, files }, venue, context);
-    const runFiles = { ...recipe.runFiles, ...bigdl.runFiles, ...assembly.runFiles };
+    const uses = [spark.home, ...(prefix ? [prefix] : []), ...placements.map(({ uri }) => uri)];
+    // For `gc`: a wrapper may hold the script's path in a form that it cannot read.
+    const runFiles = { ...recipe.runFiles, ...bigdl.runFiles, ...assembly.runFiles, uses: uses.join("\n") };
 
     const ambient = await host.variables();
     const launch: Launch = {
@@ -116,8 +118,7 @@ export async function prepareSubmission(
     }
 
     return {
-        ...{ plan, location, spark, launch, writeRunFiles },
-        uses: [spark.home, ...(prefix ? [prefix] : []), ...placements.map(({ uri }) => uri)],
+        ...{ plan, location, spark, launch, writeRunFiles, uses },
         journal: recipe.journal,
         lastsForRun: isDriverHere,
         async stage() {
