@@ -281,7 +281,10 @@ hook = pulumi.ResourceHook("hook", lambda a: print(a.name, end="", file=open("ho
     test("import and id are refused by name", async () => {
         const withId = new Code({
             node: 'try { new yard.HdfsDataset("a", {}, { id: "a" }); } catch (error) { pulumi.log.warn(error.message); }',
-            python: 'try: yard.HdfsDataset("a", pulumi.ResourceOptions(id="a"))\nexcept pulumi.RunError as error: pulumi.warn(str(error))',
+            python: `
+for option in "id", "urn":
+    try: yard.HdfsDataset(option, pulumi.ResourceOptions(**{option: "a"}))
+    except pulumi.RunError as error: pulumi.warn(str(error))`,
         });
         project.write(programIn(language, { theirs: dataset("theirs", { import: "an-id" }) }, {}, withId));
         const { exitCode, output } = await project.tryUp();
@@ -290,7 +293,27 @@ hook = pulumi.ResourceHook("hook", lambda a: print(a.name, end="", file=open("ho
             expect.stringMatching(/import_?: .* cannot be imported/),
         ]);
         if (language !== "yaml") expect(output).toMatch(/id: .* cannot be imported/);
+        if (language === "python") expect(output).toMatch(/urn: .* cannot be imported/);
         expect(existsSync(project.path("theirs"))).toBe(false);
+    });
+
+    test("a provider can be chosen, and the plugin's version cannot", async () => {
+        const own = new Code({
+            node: 'const own = new (class extends pulumi.ProviderResource {})("pulumi-nodejs", "own");',
+            python: 'own = pulumi.ProviderResource("sparkyard", "own")',
+            yaml: '\n  own: {type: "pulumi:providers:sparkyard"}',
+        });
+        const provided = dataset("provided", { provider: ref("own") });
+        const stack = await projectIn(language, { ...FILES, ...programIn(language, { provided }, {}, own) });
+        await stack.up();
+        expect(stack.resource("provided").provider).toContain("::own::");
+
+        stack.write(programIn(language, { pinned: dataset("pinned", { version: "9.9.9" }) }));
+        const { exitCode, output } = await stack.tryUp();
+        // TypeScript needs no plugin.
+        if (language === "node") expect(exitCode).toBe(0);
+        if (language === "python") expect(output).toMatch(/version: .* has no version to choose/);
+        if (language === "yaml") expect(output).toMatch(/no resource plugin .* at version v9.9.9/);
     });
 });
 

@@ -64,6 +64,9 @@ class SparkyardResource(pulumi.ComponentResource):
                     f'{option}: the {kind} "{name}" cannot be imported or looked up. Leave the option out.'
                     " A dataset takes over existing files with `adopt`."
                 )
+        if opts.version:
+            # Not an error: it does no harm where the plugin is on PATH.
+            pulumi.warn(f'version: the plugin of the {kind} "{name}" has no version to choose. Leave the option out.')
         _prepare_plugin()
         inputs = {key: as_sent(value, is_printed=key != "triggers") for key, value in args.items()}
         # `Told` in provider/pulumi/plugin/construct.ts describes these.
