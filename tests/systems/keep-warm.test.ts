@@ -83,7 +83,7 @@ describe("on local Spark", () => {
         await job.up();
         await warm.spareEnds();
         const expired = (await warm.spare())!;
-        expect(readFileSync(join(expired.run.location!.folder, "exit"), "utf8")).toBe("0\n");
+        expect(readFileSync(join(expired.run.location!.folder, "exit"), "utf8").trim()).toBe("0");
         warm.edit();
         job.inputs.keepWarm = "10m";
         await job.up();
