@@ -1,6 +1,7 @@
 /** What a YAML program says of a resource, and its language host or the engine does not hand to a component. */
 import { readFile } from "node:fs/promises";
 import { InputError, unlessMissing } from "../../common/errors";
+import { decodeText } from "../../common/text";
 import { CANNOT_IMPORT, childrenOf } from "../options";
 import { projectFile } from "../project";
 import type { Properties } from "../state";
@@ -20,9 +21,12 @@ interface Program {
 }
 
 async function read(file: string | undefined): Promise<Program | undefined> {
-    const text = file && (await unlessMissing(readFile(file, "utf8")));
+    const bytes = file && (await unlessMissing(readFile(file)));
+    if (!bytes) return undefined;
     const { parseDocument } = await import("yaml");
-    return text ? (parseDocument(text, { intAsBigInt: true }).toJS() as Program) : undefined;
+    const document = parseDocument(decodeText(bytes, "the program", file), { intAsBigInt: true });
+    // Pulumi has accepted the file, however many aliases it has.
+    return document.toJS({ maxAliasCount: -1 }) as Program | undefined;
 }
 
 /** The language host looks in the same files, in this order. */
