@@ -17,6 +17,7 @@ export interface Payload {
     chunks(reuse?: boolean): AsyncIterable<Uint8Array> | Iterable<Uint8Array>;
 }
 
+/** A `file` is one of the cache. Other jobs set its times as they use it, so only its size is watched. */
 export type Content = string | Uint8Array | { file: string } | Payload;
 
 export class SourceChanged extends UserError {
@@ -37,7 +38,7 @@ export function stampOf({
 
 const [openFile, readAt] = [promisify(open), promisify(read)];
 
-/** The bytes of a file that must still be as `stamp` found it. */
+/** The bytes of a file that must still be as `stamp` found it, or without one have `size`. */
 export async function* readUnchanged(
     file: string,
     size: number,
@@ -56,7 +57,8 @@ export async function* readUnchanged(
             yield buffer.subarray(0, bytesRead);
         }
         // These two wait for no disk, and a trip to the thread pool costs a small file more than its bytes do.
-        if (stamp && stampOf(fstatSync(descriptor)) !== stamp) throw new SourceChanged(file);
+        const stats = fstatSync(descriptor);
+        if (stamp ? stampOf(stats) !== stamp : stats.size !== size) throw new SourceChanged(file);
     } finally {
         closeSync(descriptor);
     }
@@ -66,11 +68,8 @@ export async function payloadOf(content: Content): Promise<Payload> {
     if (typeof content === "string") return payloadOf(Buffer.from(content));
     if ("chunks" in content) return content;
     if (!("file" in content)) return { size: content.length, chunks: () => [content] };
-    const stats = await stat(content.file);
-    return {
-        size: stats.size,
-        chunks: (reuse) => readUnchanged(content.file, stats.size, stampOf(stats), reuse),
-    };
+    const { size } = await stat(content.file);
+    return { size, chunks: (reuse) => readUnchanged(content.file, size, undefined, reuse) };
 }
 
 const LINES_AT_ONCE_BYTES = 64 * 1024;
