@@ -4,7 +4,6 @@ import type { Context } from "../../common/context";
 import { packagePath } from "../../common/package";
 import { type JobContents, type JobFile, MODULE_NAME, nameInUri } from "../job/files";
 
-export { MODULE_NAME };
 /** Set by the driver to its run and process ids. Any other process of that run only prints. */
 export const DRIVER_VARIABLE = "SPARKYARD_DRIVER";
 

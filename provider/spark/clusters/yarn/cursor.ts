@@ -4,10 +4,6 @@ export class Cursor {
 
     constructor(private readonly bytes: Buffer) {}
 
-    get isAtEnd(): boolean {
-        return this.at >= this.bytes.length;
-    }
-
     take(count: number): Buffer {
         if (!(count >= 0 && this.at + count <= this.bytes.length)) throw new RangeError("past the end");
         return this.bytes.subarray(this.at, (this.at += count));

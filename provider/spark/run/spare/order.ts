@@ -2,9 +2,9 @@
 import { readFile, stat } from "node:fs/promises";
 import { millisecondsOf } from "../../../common/schemas";
 import { formatBytes } from "../../../common/units";
-import { type JobContents, type JobFile, nameInUri } from "../../job/files";
+import { type JobContents, type JobFile, MODULE_NAME, nameInUri } from "../../job/files";
 import { type Job, paddedConf } from "../../job/schema";
-import { isNamedLikeModule, MODULE_NAME } from "../../submit/job-module";
+import { isNamedLikeModule } from "../../submit/job-module";
 import { CHANGEABLE, startUpSettingOf } from "./script-settings";
 import type { Mailbox } from "./types";
 
