@@ -304,9 +304,21 @@ for option in "id", "urn":
             yaml: '\n  own: {type: "pulumi:providers:sparkyard"}',
         });
         const provided = dataset("provided", { provider: ref("own") });
-        const stack = await projectIn(language, { ...FILES, ...programIn(language, { provided }, {}, own) });
+        // TypeScript has `providers` on components only.
+        const team = 'new pulumi.ComponentResource("tests:index:Team", "team", {}, { providers: [own] })';
+        const listed = dataset(
+            "listed",
+            language === "node" ? { parent: new Code({ node: team }) } : { providers: [ref("own")] },
+        );
+        const sourced = dataset("sourced", {
+            [language === "python" ? "pluginDownloadUrl" : "pluginDownloadURL"]: "elsewhere",
+        });
+        const program = programIn(language, { provided, listed, sourced }, {}, own);
+        const stack = await projectIn(language, { ...FILES, ...program });
         await stack.up();
         expect(stack.resource("provided").provider).toContain("::own::");
+        expect(stack.resource("listed").provider).toContain("::own::");
+        expect(stack.resource("sourced").provider).toContain("elsewhere");
 
         stack.write(programIn(language, { pinned: dataset("pinned", { version: "9.9.9" }) }));
         const { exitCode, output } = await stack.tryUp();
