@@ -1,5 +1,16 @@
 /** Imports point down these lists, never up or in a circle. docs/architecture.md draws them. */
-const PROVIDER = ["cli", "pulumi", "resources", "spark", "pool", "packing", "storage", "host", "common"];
+const PROVIDER = [
+    "cli",
+    "pulumi",
+    "resources",
+    "spark",
+    "pool",
+    "packing",
+    "ledger",
+    "storage",
+    "host",
+    "common",
+];
 const SPARK = ["clusters", "run", "submit", "job"];
 const ORDER = [
     "sdk/",

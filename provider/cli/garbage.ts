@@ -3,7 +3,8 @@ import { posix } from "node:path";
 import { type Host, runOrThrow } from "../host";
 import { STAGED_NAME } from "../host/cache";
 import { cachePathOn, statePathOn } from "../host/folders";
-import { parseRun } from "../spark/run/record";
+import { ledgerInStore } from "../ledger/store";
+import { readRun } from "../spark/run/record";
 import type { Location } from "../storage";
 
 export interface Garbage {
@@ -96,11 +97,11 @@ export async function garbageInCache(host: Host, ageMs: number, uses: string): P
 }
 
 /** What the latest run of every job that stages here uses, whatever its stack and wherever it was started. */
-async function usesOnRecord({ store, path, uri }: Location): Promise<string> {
+async function usesOnRecord(staging: Location): Promise<string> {
+    const ledger = ledgerInStore(staging);
     const uses: string[] = [];
-    for (const { name } of await store.list(`${path}/runs`)) {
-        const record = /^\w+\.json$/.test(name) && (await store.read(`${path}/runs/${name}`));
-        if (record) uses.push(...parseRun(record.toString(), `${uri}/runs/${name}`).uses);
+    for (const { key } of await ledger.runs.list()) {
+        if (/^\w+$/.test(key)) uses.push(...((await readRun(ledger, key))?.uses ?? []));
     }
     return uses.join("\n");
 }

@@ -8,7 +8,7 @@ import { openSession } from "../spark/clusters";
 import type { Job } from "../spark/job/schema";
 import { jobSecretValues } from "../spark/job/secrets";
 import type { Session } from "../spark/run/driver";
-import { isActive, type Run } from "../spark/run/record";
+import { isActive, readRun, type Run } from "../spark/run/record";
 import { rememberSecrets } from "./output";
 import type { Resource } from "./stack";
 
@@ -44,8 +44,11 @@ export async function sessionFor(resource: JobResource): Promise<Session> {
 }
 
 /** The job's latest run: the one in state, or one that an `up` has started since. */
-export async function latestRun({ state }: JobResource, { driver }: Session): Promise<Run | undefined> {
-    const [stored, recorded] = [state?.run, await driver.records.read()];
+export async function latestRun(
+    { state }: JobResource,
+    { driver, context }: Session,
+): Promise<Run | undefined> {
+    const [stored, recorded] = [state?.run, await readRun(driver.ledger, context.owner)];
     if (!stored || !recorded) return recorded ?? stored;
     if (recorded.id === stored.id) return isActive(stored) ? recorded : stored;
     return recorded.startedAt > stored.startedAt ? recorded : stored;

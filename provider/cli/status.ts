@@ -59,7 +59,7 @@ async function jobStatus(resource: JobResource): Promise<Status> {
 /** Undefined unless the job has a spare that has yet to be used. */
 async function spareStatus(session: Session, latest: Run): Promise<Status["spare"]> {
     const { job, driver, context } = session;
-    const record = job.keepWarm && driver.spares && (await readSpare(driver.spares, context.owner));
+    const record = job.keepWarm && driver.spares && (await readSpare(driver.ledger, context.owner));
     if (!record || record.run.id === latest.id) return undefined;
     const { run } = await look(session, record.run);
     if (!isActive(run)) return undefined;

@@ -28,7 +28,7 @@ async function complaintsAbout(files: Files): Promise<string[]> {
 test("the linter enforces the order that the architecture page draws, between every two folders", async () => {
     const page = readFileSync(join(repository, "docs/architecture.md"), "utf8");
     const order = [...page.matchAll(/^\| `((?:sdk|provider)\/\S*)`/gm)].map(([, folder]) => folder!);
-    expect(order).toHaveLength(13);
+    expect(order).toHaveLength(14);
     const importsOfAll = (from: string) =>
         order.map((to) => `import "${"../".repeat(from.split("/").length - 1)}${to}leaf";`).join("\n");
     const files = order.flatMap((folder) => [

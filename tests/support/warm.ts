@@ -64,7 +64,7 @@ export class WarmJob {
     /** The job's spare, as its cluster has it. */
     async spare() {
         const { driver } = await openSession(await this.job.check(), this.job.context);
-        const { run } = (await readSpare(driver.spares!, this.job.context.owner)) ?? {};
+        const { run } = (await readSpare(driver.ledger, this.job.context.owner)) ?? {};
         return run && { run, driver, ...(await driver.observe(run)) };
     }
 

@@ -99,7 +99,8 @@ test("a run that is overdue when it is first seen is stopped, and does not block
     const { job, states } = idleJob({ timeout: "1h" });
     await job.up();
     const run = { ...job.state!.run, seen: false, startedAt: Date.now() - 2 * 3_600_000 };
-    await (await openSession(job.state!.job, job.context)).driver.records.write((job.state!.run = run));
+    const { ledger } = (await openSession(job.state!.job, job.context)).driver;
+    await ledger.runs.write(job.context.owner, JSON.stringify((job.state!.run = run)));
 
     expect(await job.failure()).toContain("stopped at its timeout of 1h");
     expect(await states()).toEqual(["KILLED"]);

@@ -44,16 +44,18 @@ async function open() {
 test("a Secret that cannot be deleted is named, with the command that deletes it", async () => {
     refused = /^DELETE secrets/;
     const { driver, context } = await open();
-    await driver.records.write(run);
+    await driver.afterEnd!(run, true);
     expect(context.messages).toEqual([
         expect.stringMatching(`denied by policy.* kubectl delete secret -n ml ${secretOf(run)}$`),
     ]);
 });
 
-test("the Secret goes even where the verdict cannot be recorded", async () => {
-    [refused, requests.length] = [/configmaps/, 0];
-    await expect((await open()).driver.records.write(run)).rejects.toThrow("denied by policy");
-    expect(requests).toContain(`DELETE secrets/${secretOf(run)}`);
+test("the Secret goes even where the verdict could not be recorded, and the pods then stay", async () => {
+    [refused, requests.length] = [/^$/, 0];
+    await (
+        await open()
+    ).driver.afterEnd!(run, false);
+    expect(requests).toEqual([`DELETE secrets/${secretOf(run)}`]);
 });
 
 test("a very long line is never held whole, and hides neither the journal nor a secret that it splits", async () => {

@@ -3,8 +3,8 @@ import { UserError } from "../../common/errors";
 import { openSession } from "../../spark/clusters";
 import type { Job } from "../../spark/job/schema";
 import { withObservation } from "../../spark/run/follow";
-import { refuseOthersRun } from "../../spark/run/notices";
-import { hasFailed, isActive, type Run } from "../../spark/run/record";
+import { refuseOthersRun } from "../../spark/run/marks";
+import { hasFailed, isActive, readRun, type Run } from "../../spark/run/record";
 import { failureOf } from "./apply";
 import { Chronicle, keepForSuccessor } from "./chronicle";
 import { release } from "./release";
@@ -34,8 +34,8 @@ export async function refresh(stored: StoredJob, context: Context): Promise<Stor
     try {
         // An `up` that was killed may have started a run that state has not heard of.
         const present = await openSession(state.job, context);
-        await refuseOthersRun(present.driver.records.notices, context.owner, state.run.id);
-        const recorded = await present.driver.records.read();
+        await refuseOthersRun(present.driver.ledger, context.owner, state.run.id);
+        const recorded = await readRun(present.driver.ledger, context.owner);
         if (recorded?.follows === state.run.id) {
             const past = chronicle.upTo(recorded, chronicle.secretsGivenTo(recorded));
             state = { ...state, ...past, run: recorded, result: undefined, artifacts: undefined };

@@ -2,18 +2,18 @@
 import type { Context } from "../../common/context";
 import { openSession } from "../../spark/clusters";
 import type { Job } from "../../spark/job/schema";
-import { clearNotices, unstoredCreate } from "../../spark/run/notices";
-import { isActive } from "../../spark/run/record";
+import { clearMarks, unstoredCreate } from "../../spark/run/marks";
+import { isActive, readRun } from "../../spark/run/record";
 import { Comparison } from "./changes";
 import { inspect, type StoredJob } from "./state";
 
 export async function unstoredId(job: Job, context: Context): Promise<string | undefined> {
-    const { records } = (await openSession(job, context)).driver;
-    const noticed = await unstoredCreate(records.notices, context.owner);
-    if (noticed) return noticed;
+    const { ledger } = (await openSession(job, context)).driver;
+    const marked = await unstoredCreate(ledger, context.owner);
+    if (marked) return marked;
 
-    // The first release posted no notice. Its create cannot have answered while it was still to wait for the run.
-    const run = await records.read();
+    // The first release wrote no mark. Its create cannot have answered while it was still to wait for the run.
+    const run = await readRun(ledger, context.owner);
     if (!run || run.follows || !isActive(run) || (run.seen && job.wait === false)) return undefined;
     const changed = new Comparison(await inspect(job, context), undefined, context).changedSince(run);
     if (changed.length === 0) return context.owner;
@@ -25,6 +25,6 @@ export async function unstoredId(job: Job, context: Context): Promise<string | u
 }
 
 export async function markStored({ job, run }: StoredJob, context: Context): Promise<void> {
-    const { records } = (await openSession(job, context)).driver;
-    await clearNotices(records.notices, context.owner, run.id);
+    const { ledger } = (await openSession(job, context)).driver;
+    await clearMarks(ledger, context.owner, run.id);
 }

@@ -1,8 +1,8 @@
 /** Takes a job off a cluster. */
 import { UserError } from "../../common/errors";
 import type { Session } from "../../spark/run/driver";
-import { clearNotices, refuseOthersRun } from "../../spark/run/notices";
-import { isActive, type Run } from "../../spark/run/record";
+import { clearMarks, refuseOthersRun } from "../../spark/run/marks";
+import { isActive, readRun, type Run } from "../../spark/run/record";
 import { endSpare } from "../../spark/run/spare/keeper";
 import { retire } from "../../spark/run/stopping";
 import type { StoredJob } from "./state";
@@ -15,14 +15,14 @@ export async function release(
     isWanted?: (run: Run) => boolean,
 ): Promise<void> {
     const { driver, context } = session;
-    await refuseOthersRun(driver.records.notices, context.owner, state.run.id);
-    const recorded = await driver.records.read();
+    await refuseOthersRun(driver.ledger, context.owner, state.run.id);
+    const recorded = await readRun(driver.ledger, context.owner);
     if (recorded?.id !== state.run.id) await retire(driver, state.run);
     await endSpare(session, recorded ? [recorded, state.run] : [state.run]);
     if (recorded && isWanted?.(recorded)) return;
     if (recorded) await retire(driver, recorded);
-    await driver.records.remove();
-    await clearNotices(driver.records.notices, context.owner);
+    await driver.ledger.runs.remove(context.owner);
+    await clearMarks(driver.ledger, context.owner);
 }
 
 /** A job that moves must not be held back by an old cluster on which it has nothing running. */

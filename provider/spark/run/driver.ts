@@ -1,13 +1,14 @@
 /** What the run loop needs of a cluster. */
 import type { Context } from "../../common/context";
 import type { LogReader } from "../../host/log-reader";
+import type { Ledger } from "../../ledger/ledger";
 import type { Access } from "../../storage";
 import type { JobContents } from "../job/files";
 import type { Job } from "../job/schema";
 import { jobSecretValues } from "../job/secrets";
 import type { Submission } from "../submit/submission";
 import type { DocumentName } from "./journal/documents";
-import type { Run, RunRecords, RunState } from "./record";
+import type { Run, RunState } from "./record";
 import type { Spares } from "./spare/types";
 
 /** How much `recentOutput` gives. Spark's own logging fills most of it. */
@@ -18,7 +19,7 @@ export interface ClusterDriver {
     /** Where the settings lead, in words, to tell one cluster from another. */
     readonly address: string;
     /** Where the next runner will look for this job's run. */
-    readonly records: RunRecords;
+    readonly ledger: Ledger;
     /** Works out a submit. It changes nothing outside the cache. */
     prepare(run: Run, contents: JobContents): Promise<Submission>;
     observe(run: Run): Promise<Observation>;
@@ -34,6 +35,8 @@ export interface ClusterDriver {
     document(run: Run, name: DocumentName): Promise<string | undefined>;
     /** Resolves once nothing of the run is running, and throws if that takes too long. The run may never have started. */
     stop(run: Run): Promise<void>;
+    /** Takes away what a run that has just ended no longer needs. Unless `isOnRecord`, its verdict has to stay. It only warns. */
+    afterEnd?(run: Run, isOnRecord: boolean): Promise<void>;
     /** Removes what was made for a run that has ended, but never the job's output. */
     cleanUp(run: Run): Promise<void>;
     /** Removes what was made for all of the job's runs, when the job is deleted. */

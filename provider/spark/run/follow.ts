@@ -7,7 +7,7 @@ import { formatDuration } from "../../common/units";
 import type { Job } from "../job/schema";
 import type { Observation, Session } from "./driver";
 import { explainFailure, warnOfLocalRun } from "./failure";
-import { hasFailed, isActive, type Run } from "./record";
+import { hasFailed, isActive, type Run, writeRun } from "./record";
 import { Row } from "./row";
 import { Neighbours } from "./spare/records";
 
@@ -86,7 +86,7 @@ async function pause({ job, driver, context }: Session, run: Run): Promise<void>
 async function* watch(session: Session, first: Run, row: Row): AsyncGenerator<Run> {
     const { job, driver, context } = session;
     let run = first;
-    const neighbours = new Neighbours(driver.spares, context);
+    const neighbours = new Neighbours(driver, context);
     let hadRoomAt = Date.now();
     let looks = 0;
     while (isActive(run)) {
@@ -108,7 +108,11 @@ async function* watch(session: Session, first: Run, row: Row): AsyncGenerator<Ru
         const next = await withObservation(session, run, { ...observation, endedAt });
         if (next.seen !== run.seen || next.applicationId !== run.applicationId || !isActive(next)) {
             // The record only spares the next runner a question, so a store that is down must not hide a verdict.
-            await driver.records.write(next).catch(() => {});
+            const isOnRecord = await writeRun(driver.ledger, context.owner, next).then(
+                () => true,
+                () => false,
+            );
+            if (!isActive(next)) await driver.afterEnd?.(next, isOnRecord);
         }
         run = next;
         if (run.state === "succeeded") await warnOfLocalRun(session, run);

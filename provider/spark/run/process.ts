@@ -76,7 +76,7 @@ export function observationOfDriver(state: ProcessState, run: Run): Observation 
 }
 
 /** All that a cluster needs whose runs are nothing but their spark-submit process. */
-export function processDriver(host: Host, context: Context): Omit<ClusterDriver, "records" | "prepare"> {
+export function processDriver(host: Host, context: Context): Omit<ClusterDriver, "ledger" | "prepare"> {
     return {
         address: addressOf(host),
         async observe(run) {

@@ -1,15 +1,9 @@
 import { randomBytes } from "node:crypto";
-import { rm } from "node:fs/promises";
-import { posix } from "node:path";
-import type { Context } from "../../common/context";
 import { parseVersioned } from "../../common/formats";
-import { type Host, runOrThrow } from "../../host";
-import { statePathOn } from "../../host/folders";
-import type { Location } from "../../storage";
+import type { Ledger } from "../../ledger/ledger";
 import type { Fingerprint } from "../job/fingerprint";
 import type { Seals } from "../job/seals";
 import type { RunLocation } from "../submit/submission";
-import { type NoticeBoard, noticesInStore, noticesOnHost } from "./notices";
 
 const RUN_RECORD_VERSION = 1;
 
@@ -94,44 +88,11 @@ export function parseRun(json: string, where: string): Run {
     return parseVersioned<Run>(json, RUN_RECORD_VERSION, `The run record ${where}`);
 }
 
-/** The record of one job's latest run. */
-export interface RunRecords {
-    readonly notices: NoticeBoard;
-    read(): Promise<Run | undefined>;
-    write(run: Run): Promise<void>;
-    remove(): Promise<void>;
+/** The record of a job's latest run. */
+export async function readRun({ runs }: Pick<Ledger, "runs">, owner: string): Promise<Run | undefined> {
+    const text = await runs.read(owner);
+    return text === undefined ? undefined : parseRun(text, runs.placeOf(owner));
 }
 
-/** Records in the state folder of a host. */
-export async function recordsOnHost(host: Host, kind: string, context: Context): Promise<RunRecords> {
-    const file = await statePathOn(host, "runs", `${context.owner}-${kind}.json`);
-    return {
-        notices: await noticesOnHost(host),
-        async read() {
-            const content = await host.readFile(file);
-            return content && parseRun(content.toString(), file);
-        },
-        async write(run) {
-            await host.writeFile(file, JSON.stringify(run));
-            // A destroy on another machine could not remove this record.
-            if (!host.via) context.onceStored(() => rm(file, { force: true }));
-        },
-        remove: async () => void (await runOrThrow(host, ["rm", "-f", file])),
-    };
-}
-
-/** Records under `runs/` in a folder that every runner can reach. */
-export function recordsInStore(folder: Location, context: Context): RunRecords {
-    const { store, path, uri } = folder;
-    const name = `runs/${context.owner}.json`;
-    const file = posix.join(path, name);
-    return {
-        notices: noticesInStore(folder),
-        async read() {
-            const content = await store.read(file);
-            return content && parseRun(content.toString(), `${uri}/${name}`);
-        },
-        write: (run) => store.write(file, JSON.stringify(run), { mode: 0o600, folderMode: 0o700 }),
-        remove: () => store.remove(file),
-    };
-}
+export const writeRun = ({ runs }: Ledger, owner: string, run: Run): Promise<void> =>
+    runs.write(owner, JSON.stringify(run));

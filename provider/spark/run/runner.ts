@@ -7,8 +7,8 @@ import type { JobContents } from "../job/files";
 import type { Stamp } from "../job/seals";
 import type { Session } from "./driver";
 import { follow } from "./follow";
-import { noticeName, refuseOthersRun } from "./notices";
-import { hasFailed, isActive, newRun, type Particulars, type Run } from "./record";
+import { refuseOthersRun, writeMark } from "./marks";
+import { hasFailed, isActive, newRun, type Particulars, readRun, type Run, writeRun } from "./record";
 import { resultStamp } from "./result";
 import { takeSubmitSlot } from "./slots";
 import type { Keeper } from "./spare/keeper";
@@ -62,11 +62,11 @@ class Runner {
 
     async toVerdict(): Promise<Run> {
         const { job, driver, context } = this.session;
-        const recorded = await driver.records.read();
+        const recorded = await readRun(driver.ledger, context.owner);
         const { known, stamp, leaveOldCluster } = this.order;
         const knownHere = leaveOldCluster || known?.id === recorded?.id ? undefined : known;
         let earlier = [recorded, knownHere].filter((each) => each !== undefined);
-        if (known) await refuseOthersRun(driver.records.notices, context.owner, known.id);
+        if (known) await refuseOthersRun(driver.ledger, context.owner, known.id);
         const resumed = runToResume(recorded, this.order);
         if (resumed) {
             if (resumed.id !== known?.id) this.order.onAdopt?.(resumed);
@@ -140,7 +140,7 @@ class Runner {
         }
         if (!handOver) {
             await keeper?.end(earlier);
-            if (driver.spares?.mustMakeWay) await new Neighbours(driver.spares, context).makeWay();
+            if (driver.spares?.mustMakeWay) await new Neighbours(driver, context).makeWay();
         }
         if (!handOver || submission.lastsForRun) this.endTurn = await takeSubmitSlot(context);
         const { location, user, uses, journal } = submission;
@@ -154,10 +154,9 @@ class Runner {
             earlierResult: wasStopped ? await resultStamp(this.session) : earlierResult,
         };
         context.signal.throwIfAborted();
-        const { notices } = driver.records;
         const follows = this.order.known?.id;
-        if (!follows || notices.isCommon) await notices.post(noticeName(context.owner, follows));
-        await driver.records.write(run);
+        if (!follows || driver.ledger.sharesMarks) await writeMark(driver.ledger, context.owner, follows);
+        await writeRun(driver.ledger, context.owner, run);
         this.run = run;
         context.status(handOver ? "handing over to the spare" : "submitting");
         if (handOver) context.info("Running warm, on the job's spare.");

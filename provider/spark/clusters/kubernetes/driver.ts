@@ -2,16 +2,17 @@ import type { V1Pod } from "@kubernetes/client-node";
 import type { Context } from "../../../common/context";
 import { messageOf } from "../../../common/errors";
 import { localHost } from "../../../host";
+import { ledgerInConfigMaps } from "../../../ledger/config-maps";
 import type { Job } from "../../job/schema";
 import type { ClusterDriver, Observation } from "../../run/driver";
 import { processDriver } from "../../run/process";
-import { isActive, type Run } from "../../run/record";
+import type { Run } from "../../run/record";
 import { untilStopped } from "../../run/stopping";
-import { connect, recordsInNamespace } from "./connection";
+import { connect } from "./connection";
 import { withImageSpark } from "./connector";
 import { DELETE_EXECUTORS, withExecutorAdvice } from "./diagnosis";
 import { HindranceTimer } from "./hindrance-timer";
-import { driverPodOf, executorsOf, ofJob, ofRun, secretOf } from "./names";
+import { driverPodOf, executorsOf, jobLabels, ofJob, ofRun, secretOf } from "./names";
 import { Observer } from "./observer";
 import { PodLog } from "./pod-log";
 import { refuseForDriverPod, refuseIneffective } from "./refusals";
@@ -26,7 +27,6 @@ export async function openKubernetes(
 ): Promise<ClusterDriver> {
     const connection = await connect(withImageSpark(given, given.cluster.image), context);
     const { job, api } = connection;
-    const records = recordsInNamespace(connection);
     const timer = new HindranceTimer(job.cluster, context);
     const observer = new Observer(connection, timer);
     const local = processDriver(localHost, context);
@@ -53,8 +53,8 @@ export async function openKubernetes(
         await untilStopped(removeRemaining, { what: "A pod of the job", remedy, firstPauseMs: 40 }, context);
     }
 
-    /** With the verdict on record, whatever still runs goes. An ended pod stays for its log. */
-    async function settle(run: Run): Promise<void> {
+    /** An ended pod stays for its log. */
+    async function removeRunningPods(run: Run): Promise<void> {
         const [driver] = await Promise.all([
             api.get<V1Pod>("pods", driverPodOf(run)),
             job.conf?.[DELETE_EXECUTORS] !== "false" && api.removeAll("pods", executorsOf(run)),
@@ -65,19 +65,7 @@ export async function openKubernetes(
 
     return {
         address: `${api.server}, namespace ${api.namespace}`,
-        records: {
-            ...records,
-            async write(run) {
-                if (isActive(run)) return records.write(run);
-                // The credentials go even where the verdict cannot be recorded.
-                await records.write(run).finally(() => removeSecret(connection, secretOf(run)));
-                await settle(run).catch((error: unknown) => {
-                    const command = `kubectl get pods -n ${api.namespace} -l ${ofRun(run)}`;
-                    context.warn(`Pods of the run may still be running. ${messageOf(error)} See: ${command}`);
-                });
-            },
-        },
-
+        ledger: ledgerInConfigMaps(api, jobLabels(context)),
         spares: sparesInNamespace(connection),
 
         async prepare(run, contents) {
@@ -98,6 +86,16 @@ export async function openKubernetes(
         async stop(run) {
             await local.stop(run);
             await removePods(ofRun(run));
+        },
+
+        async afterEnd(run, isOnRecord) {
+            // The credentials go even where the verdict could not be recorded.
+            await removeSecret(connection, secretOf(run));
+            if (!isOnRecord) return;
+            await removeRunningPods(run).catch((error: unknown) => {
+                const command = `kubectl get pods -n ${api.namespace} -l ${ofRun(run)}`;
+                context.warn(`Pods of the run may still be running. ${messageOf(error)} See: ${command}`);
+            });
         },
 
         async cleanUp(run) {

@@ -11,7 +11,6 @@ export const DRIVER_ANNOTATION = "sparkyard-driver-container";
 export const applicationIdOf = ({ id }: Run): string => `spark-${id}`;
 export const driverPodOf = (run: Run): string => `${applicationIdOf(run)}-driver`;
 export const secretOf = (run: Run): string => `${applicationIdOf(run)}-settings`;
-export const recordOf = ({ owner }: Context): string => `sparkyard-${owner}`;
 
 /** Spark puts this label on all that it makes for an application, and so do we. */
 export const ofRun = (run: Run): string => `spark-app-selector=${applicationIdOf(run)}`;

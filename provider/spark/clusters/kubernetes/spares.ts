@@ -1,35 +1,16 @@
 /** A spare's driver pod watches two files of the run's Secret, and leaves its receipt in its termination message. */
-import type { V1ConfigMap, V1Pod } from "@kubernetes/client-node";
+import type { V1Pod } from "@kubernetes/client-node";
 import { localHost } from "../../../host";
 import type { Run } from "../../run/record";
-import { mailboxOnHost, SPARES } from "../../run/spare/post";
-import type { Mailbox, Shelf, Spares } from "../../run/spare/types";
+import { mailboxOnHost } from "../../run/spare/mailbox";
+import type { Mailbox, Spares } from "../../run/spare/types";
 import { ApiRefusal } from "./api";
 import type { KubeConnection } from "./connection";
 import { driverStatusOf, RECEIPT } from "./diagnosis";
-import { driverPodOf, jobLabels, RUN_FOLDER, secretOf } from "./names";
+import { driverPodOf, RUN_FOLDER, secretOf } from "./names";
 import { slotKey } from "./run-secret";
 import { usesS3 } from "./settings";
 import { placeInFolder, stagingFolder } from "./staging";
-
-const LABEL = `sparkyard-${SPARES}`;
-const PREFIX = `${LABEL}-`;
-
-function shelfInNamespace({ api, context }: KubeConnection): Shelf {
-    return {
-        async list() {
-            const { items } = await api.list<V1ConfigMap>("configmaps", { labelSelector: LABEL });
-            return items.map(({ metadata }) => metadata!.name!.slice(PREFIX.length));
-        },
-        read: async (name) => (await api.get<V1ConfigMap>("configmaps", PREFIX + name))?.data?.["spare.json"],
-        write(name, text) {
-            const metadata = { name: PREFIX + name, labels: { ...jobLabels(context), [LABEL]: "true" } };
-            const record: V1ConfigMap = { metadata, data: { "spare.json": text } };
-            return api.put("configmaps", record);
-        },
-        remove: (name) => api.remove("configmaps", PREFIX + name),
-    };
-}
 
 function mailboxOfPod({ api, job, context }: KubeConnection, run: Run): Mailbox {
     return {
@@ -69,7 +50,6 @@ function mailboxOfPod({ api, job, context }: KubeConnection, run: Run): Mailbox 
 }
 
 export const sparesInNamespace = (connection: KubeConnection): Spares => ({
-    shelf: shelfInNamespace(connection),
     mailbox: async (run) =>
         run.deployMode === "cluster"
             ? mailboxOfPod(connection, run)

@@ -37,16 +37,16 @@ export const local: ClusterKind<LocalCluster> = {
     keepsWarm: true,
 
     async open(job, context) {
-        const { recordsOnHost } = await import("../../run/record");
+        const { ledgerOnHost } = await import("../../../ledger/host");
         const { prepareSubmission } = await import("../../submit/on-host");
         const { processDriver } = await import("../../run/process");
-        const { sparesOnHost } = await import("../../run/spare/post");
+        const { mailboxOnHost } = await import("../../run/spare/mailbox");
         const host = hostFor(job.cluster.via);
         const recipe = { host, sharesFiles: true, target: () => localTarget(job.cluster) };
         return {
             ...processDriver(host, context),
-            records: await recordsOnHost(host, "local", context),
-            spares: sparesOnHost(host, context),
+            ledger: await ledgerOnHost(host, "local", context),
+            spares: { mailbox: (run) => mailboxOnHost(host, run, context) },
             prepare: (run, contents) => prepareSubmission(job, run, contents, recipe, context),
         };
     },

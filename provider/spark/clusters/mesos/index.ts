@@ -62,7 +62,7 @@ export const mesos: ClusterKind<MesosCluster> = {
     },
 
     async open(job, context) {
-        const { recordsOnHost } = await import("../../run/record");
+        const { ledgerOnHost } = await import("../../../ledger/host");
         const { prepareSubmission } = await import("../../submit/on-host");
         const { processDriver } = await import("../../run/process");
         const host = hostFor(job.cluster.via);
@@ -71,7 +71,7 @@ export const mesos: ClusterKind<MesosCluster> = {
         return {
             ...process,
             address: job.cluster.master,
-            records: await recordsOnHost(host, "mesos", context),
+            ledger: await ledgerOnHost(host, "mesos", context),
             prepare: (run, contents) => prepareSubmission(job, run, contents, recipe, context),
             async observe(run) {
                 const seen = await process.observe(run);

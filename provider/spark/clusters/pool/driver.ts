@@ -7,6 +7,8 @@ import { decodeText } from "../../../common/text";
 import { DetachedProcess, privateOwnerOf } from "../../../host/detached";
 import { fileSource, type LogReader, logReader, nothingFrom } from "../../../host/log-reader";
 import { sparkVersionIn } from "../../../host/spark";
+import { ledgerOnHost } from "../../../ledger/host";
+import type { Ledger } from "../../../ledger/ledger";
 import {
     type Allocation,
     type AllocationId,
@@ -25,7 +27,7 @@ import { type Job, languageOf } from "../../job/schema";
 import { type ClusterDriver, type Observation, RECENT_BYTES } from "../../run/driver";
 import type { DocumentName } from "../../run/journal/documents";
 import { addressOf, documentOnHost, privateRun } from "../../run/process";
-import { recordsOnHost, type Run, type RunRecords } from "../../run/record";
+import type { Run } from "../../run/record";
 import { untilStopped } from "../../run/stopping";
 import { type HostSubmission, prepareSubmission } from "../../submit/on-host";
 import type { SubmitPlan } from "../../submit/plan";
@@ -62,7 +64,7 @@ class PoolDriver implements ClusterDriver {
     constructor(
         private readonly job: Job<PoolCluster>,
         private readonly pool: Pool,
-        readonly records: RunRecords,
+        readonly ledger: Ledger,
         private readonly context: Context,
     ) {}
 
@@ -271,5 +273,5 @@ class PoolDriver implements ClusterDriver {
 
 export async function openPool(job: Job<PoolCluster>, context: Context): Promise<ClusterDriver> {
     const pool = poolOf(job.cluster);
-    return new PoolDriver(job, pool, await recordsOnHost(pool.host, "pool", context), context);
+    return new PoolDriver(job, pool, await ledgerOnHost(pool.host, "pool", context), context);
 }

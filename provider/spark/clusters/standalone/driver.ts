@@ -5,11 +5,13 @@ import { type Conf, confOf, formatProperties } from "../../../common/properties"
 import { hostFor, runOrThrow } from "../../../host";
 import { OUTPUT_BYTES } from "../../../host/detached";
 import { logReader, nothingFrom } from "../../../host/log-reader";
+import { ledgerOnHost } from "../../../ledger/host";
+import { ledgerInStore } from "../../../ledger/store";
 import { httpClient } from "../../../storage";
 import type { Job } from "../../job/schema";
 import { type ClusterDriver, type Observation, RECENT_BYTES } from "../../run/driver";
 import { addressOf, processDriver, processOf } from "../../run/process";
-import { recordsInStore, recordsOnHost, type Run } from "../../run/record";
+import type { Run } from "../../run/record";
 import { untilStopped } from "../../run/stopping";
 import { sparkFor } from "../../submit/installation";
 import { prepareSubmission, type SubmitRecipe } from "../../submit/on-host";
@@ -174,9 +176,7 @@ export async function openStandalone(job: Job<StandaloneCluster>, context: Conte
     return {
         ...process,
         address: addressOf(host, addresses),
-        records: staging
-            ? recordsInStore(staging, context)
-            : await recordsOnHost(host, "standalone", context),
+        ledger: staging ? ledgerInStore(staging) : await ledgerOnHost(host, "standalone", context),
         observe: (run) => (run.deployMode === "cluster" ? observeInCluster(run) : observeClient(run)),
 
         async prepare(run, contents) {

@@ -7,14 +7,14 @@ import type { Job } from "../../job/schema";
 import { type ClusterDriver, type Observation, RECENT_BYTES } from "../../run/driver";
 import { documentInStore } from "../../run/journal/sources";
 import { addressOf, observationOfDriver, processDriver, processOf } from "../../run/process";
-import { recordsInStore, type Run } from "../../run/record";
+import type { Run } from "../../run/record";
 import { untilStopped } from "../../run/stopping";
 import { prepareSubmission } from "../../submit/on-host";
 import { connect, journalFolder, journalName } from "./connection";
 import { ApplicationControl } from "./control";
 import { applicationCommand } from "./hadoop-client";
 import { driverLog, driverLogReader, recentDriverLog } from "./logs";
-import { commonNotices } from "./notices";
+import { ledgerOnHdfs } from "./ledger";
 import { yarnRecipe } from "./recipe";
 import { type Application, hasEnded, resourceManagerUrls } from "./resource-manager";
 import type { YarnCluster } from "./settings";
@@ -33,7 +33,6 @@ export async function openYarn(job: Job<YarnCluster>, context: Context): Promise
     const observation = (application: Application): Observation =>
         observationOf(application, resourceManager.url);
     const control = new ApplicationControl(resourceManager, applicationCommand(job, yarn, context), context);
-    const records = recordsInStore(yarn.staging, context);
     const onHost = processDriver(host, context);
 
     /** Throws where there is none to be seen, and the site may only be hiding another user's. */
@@ -119,7 +118,7 @@ export async function openYarn(job: Job<YarnCluster>, context: Context): Promise
 
     return {
         address: addressOf(host, resourceManagerUrls(yarn.site)),
-        records: { ...records, notices: commonNotices(yarn, records.notices, context) },
+        ledger: ledgerOnHdfs(yarn, context),
         spares: sparesOnYarn(yarn, context),
         async prepare(run, contents) {
             const recipe = await yarnRecipe(job, run, yarn, context);

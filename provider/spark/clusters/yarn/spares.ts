@@ -1,6 +1,6 @@
 import type { Context } from "../../../common/context";
 import type { Run } from "../../run/record";
-import { mailboxOnHost, shelfInStore } from "../../run/spare/post";
+import { mailboxOnHost } from "../../run/spare/mailbox";
 import type { Mailbox, Spares } from "../../run/spare/types";
 import { encodedUri, placeInStore } from "../../submit/staging";
 import type { YarnConnection } from "./connection";
@@ -31,7 +31,6 @@ function mailboxOnHdfs({ staging, files }: YarnConnection, { id }: Run, context:
 }
 
 export const sparesOnYarn = (yarn: YarnConnection, context: Context): Spares => ({
-    shelf: shelfInStore(yarn.staging),
     mailbox: async (run) =>
         run.deployMode === "cluster"
             ? mailboxOnHdfs(yarn, run, context)

@@ -57,10 +57,10 @@ export interface Work {
 
 /** Stops a job's spare, unless it has become one of `runs`. */
 export async function endSpare({ driver, context }: Session, runs: readonly Run[] = []): Promise<void> {
-    const record = driver.spares && (await readSpare(driver.spares, context.owner));
+    const record = driver.spares && (await readSpare(driver.ledger, context.owner));
     if (!record) return;
     if (!runs.some(({ id }) => id === record.run.id)) await retire(driver, record.run);
-    await driver.spares!.shelf.remove(context.owner);
+    await driver.ledger.spares.remove(context.owner);
 }
 
 export class Keeper {
@@ -84,7 +84,7 @@ export class Keeper {
         this.isOffered = false;
         if (!isOffered || !stored || !job.keepWarm || earlier.some(({ id }) => id === stored.runId))
             return undefined;
-        const offer = await this.examine(stored, await readSpare(this.spares, context.owner));
+        const offer = await this.examine(stored, await readSpare(this.session.driver.ledger, context.owner));
         if (typeof offer !== "string") return offer;
         context.info(`Running cold, because ${offer}.`);
         return undefined;
@@ -156,7 +156,7 @@ export class Keeper {
         const submission = await this.prepare(planned, terms, mailbox);
         const { location, user, uses } = submission;
         const run = { ...planned, location, user, uses, address: driver.address };
-        await Promise.all([submission.stage(), writeSpare(this.spares, run, terms.expiresAt, context)]);
+        await Promise.all([submission.stage(), writeSpare(driver.ledger, run, terms.expiresAt, context)]);
         this.stored = {
             runId: run.id,
             ...terms,

@@ -2,8 +2,9 @@
 import type { Context } from "../../../common/context";
 import { UserError } from "../../../common/errors";
 import { parseVersioned } from "../../../common/formats";
+import type { Ledger } from "../../../ledger/ledger";
+import type { ClusterDriver } from "../driver";
 import type { Run } from "../record";
-import type { Spares } from "./types";
 
 const SPARE_RECORD_VERSION = 1;
 
@@ -15,15 +16,15 @@ export interface SpareRecord {
     stackId: string;
 }
 
-export async function readSpare({ shelf }: Spares, owner: string): Promise<SpareRecord | undefined> {
-    const text = await shelf.read(owner);
+export async function readSpare({ spares }: Ledger, owner: string): Promise<SpareRecord | undefined> {
+    const text = await spares.read(owner);
     return text === undefined
         ? undefined
         : parseVersioned<SpareRecord>(text, SPARE_RECORD_VERSION, `The spare of ${owner}`);
 }
 
 export async function writeSpare(
-    { shelf }: Spares,
+    { spares }: Ledger,
     run: Run,
     expiresAt: number,
     context: Context,
@@ -34,7 +35,7 @@ export async function writeSpare(
         expiresAt,
         stackId: await context.stackId(),
     };
-    await shelf.write(context.owner, JSON.stringify(record));
+    await spares.write(context.owner, JSON.stringify(record));
 }
 
 /** The spares of the stack's other jobs, which this job may need the room of. */
@@ -42,13 +43,13 @@ export class Neighbours {
     private readonly dismissed = new Set<string>();
 
     constructor(
-        private readonly spares: Spares | undefined,
+        private readonly driver: ClusterDriver,
         private readonly context: Context,
     ) {}
 
     /** Before a submit. */
     makeWay(): Promise<void> {
-        return this.dismissIf(async () => (await this.spares?.mustMakeWay?.()) ?? false);
+        return this.dismissIf(async () => (await this.driver.spares?.mustMakeWay?.()) ?? false);
     }
 
     /** A spare that has its order already passes over this, so no run is cut short. */
@@ -57,10 +58,11 @@ export class Neighbours {
     }
 
     private async dismissIf(isNeeded: () => Promise<boolean>): Promise<void> {
-        const { spares, context } = this;
+        const { context } = this;
+        const { spares, ledger } = this.driver;
         if (!spares) return;
         try {
-            const waiting = await this.waiting(spares);
+            const waiting = await this.waiting(ledger);
             if (waiting.length === 0 || !(await isNeeded())) return;
             for (const { run } of waiting) {
                 await (await spares.mailbox(run))?.send("dismissal", context.name);
@@ -73,9 +75,9 @@ export class Neighbours {
         }
     }
 
-    private async waiting(spares: Spares): Promise<SpareRecord[]> {
-        const owners = (await spares.shelf.list()).filter((owner) => owner !== this.context.owner);
-        const records = (await Promise.all(owners.map((owner) => readSpare(spares, owner)))).filter(
+    private async waiting(ledger: Ledger): Promise<SpareRecord[]> {
+        const owners = (await ledger.spares.list()).filter(({ key }) => key !== this.context.owner);
+        const records = (await Promise.all(owners.map(({ key }) => readSpare(ledger, key)))).filter(
             (record): record is SpareRecord =>
                 record !== undefined && record.expiresAt > Date.now() && !this.dismissed.has(record.run.id),
         );

@@ -2,14 +2,6 @@
 import type { LocalFile } from "../../job/files";
 import type { Run } from "../record";
 
-/** Small texts by name, where every runner finds them. */
-export interface Shelf {
-    list(): Promise<string[]>;
-    read(name: string): Promise<string | undefined>;
-    write(name: string, text: string): Promise<void>;
-    remove(name: string): Promise<void>;
-}
-
 /** The way to one spare. It can be asked for before the spare is submitted. */
 export interface Mailbox {
     /** For spare.py: the folder that it watches, and where else it writes its receipt and the run's files. */
@@ -28,7 +20,6 @@ export interface Mailbox {
 }
 
 export interface Spares {
-    readonly shelf: Shelf;
     /** Undefined where the spare cannot be reached from this machine. */
     mailbox(run: Run): Promise<Mailbox | undefined>;
     /** Whether a job that finds no room may fail, and not wait for it. Then spares make way before it starts. */

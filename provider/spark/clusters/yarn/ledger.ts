@@ -1,16 +1,17 @@
 /**
- * Run records lie in each user's own folder, so a colleague's `up` could not see that a run is under way. Notices
+ * Run records lie in each user's own folder, so a colleague's `up` could not see that a run is under way. Marks
  * therefore go where all users see them. Each is an empty folder, whose owner HDFS itself vouches for.
  */
 import { posix } from "node:path";
 import type { Context } from "../../../common/context";
 import { InputError, UserError } from "../../../common/errors";
+import { type Ledger, TABLE_NAMES } from "../../../ledger/ledger";
+import { ledgerInStore } from "../../../ledger/store";
 import type { Location } from "../../../storage";
-import { type NoticeBoard, NOTICES } from "../../run/notices";
 import type { YarnConnection } from "./connection";
 
-const COMMON_FOLDER = `/tmp/sparkyard-${NOTICES}`;
-/** Not sticky: a colleague has to be able to take down the notice of someone who has left. */
+const COMMON_FOLDER = `/tmp/sparkyard-${TABLE_NAMES.marks}`;
+/** Not sticky: a colleague has to be able to take down the mark of someone who has left. */
 const OPEN_TO_ALL = 0o777;
 
 function refusalOf(user: string, path: string): UserError {
@@ -21,12 +22,9 @@ function refusalOf(user: string, path: string): UserError {
     );
 }
 
-/** Where HDFS has no /tmp that this user may write to, notices go to `own`, and colleagues do not see them. */
-export function commonNotices(
-    { locate, userName }: YarnConnection,
-    own: NoticeBoard,
-    context: Context,
-): NoticeBoard {
+/** Where HDFS has no /tmp that this user may write to, marks go to the user's own folder, and colleagues do not see them. */
+export function ledgerOnHdfs({ staging, locate, userName }: YarnConnection, context: Context): Ledger {
+    const own = ledgerInStore(staging);
     let located: Promise<Location> | undefined;
     const folder = (): Promise<Location> => (located ??= locate(COMMON_FOLDER));
     const unlessRefused = (error: unknown): undefined => {
@@ -34,7 +32,7 @@ export function commonNotices(
         throw error;
     };
 
-    async function postInCommon(name: string): Promise<true> {
+    async function writeInCommon(name: string): Promise<true> {
         const { store, path } = await folder();
         if (!(await store.stat(path))) {
             if (!(await store.stat(posix.dirname(path))))
@@ -46,32 +44,30 @@ export function commonNotices(
         return true;
     }
 
-    return {
-        isCommon: true,
-
-        async list(lineage) {
-            const [common = [], notices] = await Promise.all([
+    const marks: Ledger["marks"] = {
+        async list(lineage = "") {
+            const [common = [], listed] = await Promise.all([
                 folder()
                     .then(({ store, path }) => store.list(path))
                     .catch(unlessRefused),
-                own.list(lineage),
+                own.marks.list(lineage),
             ]);
             for (const { name, owner } of common.filter((entry) => entry.name.startsWith(lineage))) {
                 const isOthers = owner !== undefined && owner !== (await userName());
-                notices.push({
-                    name,
+                listed.push({
+                    key: name,
                     refusal: isOthers ? refusalOf(owner, `${COMMON_FOLDER}/${name}`) : undefined,
                 });
             }
-            return notices;
+            return listed;
         },
 
-        async post(name) {
-            if (await postInCommon(name).catch(unlessRefused)) return;
+        async write(name) {
+            if (await writeInCommon(name).catch(unlessRefused)) return;
             context.warn(
                 `${COMMON_FOLDER} on HDFS cannot be written to. If this \`up\` is killed, run it again as the same user.`,
             );
-            await own.post(name);
+            await own.marks.write(name, "");
         },
 
         async remove(name) {
@@ -79,8 +75,9 @@ export function commonNotices(
                 folder()
                     .then(({ store, path }) => store.remove(posix.join(path, name)))
                     .catch(unlessRefused),
-                own.remove(name),
+                own.marks.remove(name),
             ]);
         },
     };
+    return { ...own, marks, sharesMarks: true };
 }
