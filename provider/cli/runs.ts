@@ -2,7 +2,7 @@
 import { isCredentialName } from "../common/credentials";
 import { type Pool, poolOf, type PoolSettings } from "../pool";
 import type { StoredPool } from "../resources/gpu-worker-pool/state";
-import { secretsByRun, unstoredSecrets, withSecrets } from "../resources/spark-job/run-secrets";
+import { secretsByRun, unstoredSecrets, withSecrets } from "../spark/run/history/secrets";
 import type { StoredJob } from "../resources/spark-job/state";
 import { openSession } from "../spark/clusters";
 import type { Job } from "../spark/job/schema";

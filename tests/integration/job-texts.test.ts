@@ -9,7 +9,7 @@ import { reveal } from "../../provider/pulumi/plugin/values";
 import { fromStruct, toStruct } from "../../provider/pulumi/plugin/wire";
 import { fromOutputs, toOutputs } from "../../provider/pulumi/state";
 import { sparkJob } from "../../provider/resources/spark-job";
-import { Chronicle } from "../../provider/resources/spark-job/chronicle";
+import { PastRuns } from "../../provider/spark/run/history/past-runs";
 import type { Session } from "../../provider/spark/run/driver";
 import { newRun, type Run } from "../../provider/spark/run/record";
 import { testContext } from "../support/context";
@@ -33,12 +33,12 @@ test("arbitrary text and numbers come back through the serialisation of both ada
             driver: { document: async () => readFileSync(join(folder, "journal"), "utf8") },
         } as unknown as Session;
         const run: Run = { ...newRun({}), state: "succeeded", reports: true };
-        const chronicle = new Chronicle(undefined, [], context);
+        const past = new PastRuns(undefined, [], context);
         const state = {
             job,
             run,
-            ...(await chronicle.noteSuccess(session, run)),
-            ...chronicle.upTo(run, []),
+            ...(await past.noteSuccess(session, run)),
+            ...past.upTo(run, []),
         };
         const identity = { urn: "", organization: "", secrets: [] };
         const outputs = toOutputs(sparkJob, { identity, secretValues: [], state });

@@ -2,7 +2,7 @@ import fc from "fast-check";
 import MarkdownIt from "markdown-it";
 import { markdownOf } from "../../provider/cli/history/markdown";
 import { type JobRun, ordered, tableOf } from "../../provider/cli/history/table";
-import { type History, MOST_BYTES, MOST_RUNS, withRun } from "../../provider/resources/spark-job/history";
+import { type History, MOST_BYTES, MOST_RUNS, withRun } from "../../provider/spark/run/history/entries";
 import { parseJournal } from "../../provider/spark/run/journal/documents";
 import { newRun, type Run } from "../../provider/spark/run/record";
 

@@ -6,8 +6,8 @@ import { sparkJob } from "../../provider/resources/spark-job";
 import { Comparison } from "../../provider/resources/spark-job/changes";
 import { inspect } from "../../provider/resources/spark-job/state";
 import { changedInputs } from "../../provider/spark/job/fingerprint";
+import { decide } from "../../provider/spark/run/decide";
 import { newRun, parseRun, type Run } from "../../provider/spark/run/record";
-import { runToResume } from "../../provider/spark/run/runner";
 import { JobUnderTest } from "../support/jobs";
 
 const FILES = { "train.py": "print(1)", "model/net.py": "N = 1", "a.jar": "", "job.conf": "spark.a 1\n" };
@@ -126,8 +126,11 @@ describe("the run to carry on with", () => {
         ["is none after a failure that was reported", failed, failed, undefined],
         ["is none for other inputs", succeeded, undefined, undefined],
         ["is none for a record from before the run in state", run(a, "succeeded"), succeeded, undefined],
-    ])("%s", (_, recorded, known, expected) => {
-        expect(runToResume(recorded, { known, isCurrent: (run) => run.fingerprint === a })).toBe(expected);
+    ])("%s", (_, recorded, stored, expected) => {
+        const isCurrent = (run: Run) => run.fingerprint === a;
+        const done = new Set(["connect", "readRecord"]);
+        const action = decide({ goal: "up", job: {}, stored, recorded, isCurrent, done } as any, 0);
+        expect(action).toMatchObject(expected ? { do: "adopt", run: expected } : { do: "plan" });
     });
 });
 

@@ -2,7 +2,7 @@
 import { writeFile } from "node:fs/promises";
 import picomatch from "picomatch";
 import { shortened } from "../../common/text";
-import { historyOf } from "../../resources/spark-job/state";
+import { historyOf } from "../../spark/run/history/past-runs";
 import { EXIT, type Options, print, printJson, printTable, tell, UsageError } from "../output";
 import { isJob, type JobResource } from "../runs";
 import { named, readStack, type Resource } from "../stack";

@@ -1,7 +1,7 @@
 /** Runs as rows and columns, for the terminal, Markdown and the page alike. Pure. */
 import { printable } from "../../common/text";
 import { formatDuration } from "../../common/units";
-import type { Entry } from "../../resources/spark-job/history";
+import type { Entry } from "../../spark/run/history/entries";
 import { type Options, UsageError } from "../output";
 
 const SHOWN_DIGITS = 8;

@@ -8,28 +8,9 @@ import { JOB_INPUTS } from "../../spark/job/inputs";
 import type { Job } from "../../spark/job/schema";
 import type { NameTest } from "../../spark/job/secrets";
 import { withModulesBundled } from "../../spark/job/zip";
-import type { Run } from "../../spark/run/record";
-import type { Result } from "../../spark/run/result-value";
-import type { StoredSpare } from "../../spark/run/spare/keeper";
-import { type History, withRun } from "./history";
-import { inputsOf } from "./origin";
+import type { StoredJob } from "../../spark/run/stored";
 
-export interface StoredJob {
-    job: Job;
-    run: Run;
-    /** Set once a run has succeeded and its result has been read. */
-    result?: Result;
-    /** The URIs of the files that it saved, by name. Set with `result`. */
-    artifacts?: Record<string, string>;
-    /** The first releases kept none: read it with `historyOf`. */
-    history?: History;
-    /** The secrets that runs were given, by their ids. The first releases kept none: read them with `secretsByRun`. */
-    secrets?: Record<string, string[]>;
-    /** The key of the run's seals. It is kept nowhere else. */
-    sealKey?: string;
-    /** The spare that was started after `run`. It may have ended since. */
-    spare?: StoredSpare;
-}
+export type { StoredJob };
 
 export interface Inspection {
     /** The files as they travel. Those in `reading` are the files as the job names them. */
@@ -55,13 +36,6 @@ export function portable(job: Job, { projectDir }: Context): Job {
     if (job.cluster.via) return job;
     const cluster = withPortablePaths(kindOf(job.cluster).settings, job.cluster, projectDir);
     return { ...withPortablePaths(JOB_INPUTS, job, projectDir), cluster };
-}
-
-/** Where state has no history yet, it starts with the one run that state has. */
-export function historyOf({ job, run, result, history }: StoredJob, context: Context): History {
-    if (history) return history;
-    const origin = { changed: [], ...inputsOf(job, run.fingerprint, context) };
-    return withRun([], { ...run, origin }, { result });
 }
 
 export function outputs({ run, result, artifacts }: StoredJob): Record<string, unknown> {

@@ -1,11 +1,13 @@
 import { z } from "zod";
 import type { Context } from "../../common/context";
 import { isCredentialName } from "../../common/credentials";
+import { digestOf } from "../../common/digest";
 import type { Access } from "../../storage";
 import { type Counted, countedBy } from "../job/input-table";
 import type { ClusterSettings, Job } from "../job/schema";
 import type { Session } from "../run/driver";
-import { heedingReceipts } from "../run/spare/receipts";
+import type { Clusters } from "../run/locate";
+import { withWarmRuns } from "../run/spare/receipts";
 import { resolveMaster } from "./from-master";
 import type { ClusterKind, Upkeep } from "./kind";
 import { kubernetes } from "./kubernetes";
@@ -41,9 +43,17 @@ export const accessOfJob = ({ cluster, storage }: Job): Access => ({
 });
 
 export async function openSession(job: Job, context: Context): Promise<Session> {
-    const driver = heedingReceipts(await kindOf(job.cluster).open(job, context));
+    const driver = withWarmRuns(await kindOf(job.cluster).open(job, context));
     return { job, context, access: accessOfJob(job), driver };
 }
+
+const placeOf = ({ cluster }: Job): string => digestOf([identityOf(cluster), cluster.via]);
+
+export const clusters: Clusters = {
+    open: openSession,
+    accessOf: accessOfJob,
+    areAlike: (a, b) => placeOf(a) === placeOf(b),
+};
 
 export async function upkeepOf(cluster: ClusterSettings): Promise<Upkeep<ClusterSettings>> {
     return (await kindOf(cluster).upkeep?.()) ?? {};

@@ -8,7 +8,7 @@ import type { Job } from "../job/schema";
 import { jobSecretValues } from "../job/secrets";
 import type { Submission } from "../submit/submission";
 import type { DocumentName } from "./journal/documents";
-import type { Run, RunState } from "./record";
+import type { Run, ReportedState } from "./record";
 import type { Spares } from "./spare/types";
 
 /** How much `recentOutput` gives. Spark's own logging fills most of it. */
@@ -50,7 +50,7 @@ export interface Observation {
      * "absent": nothing of this run has reached the cluster or still could, so it is safe to submit.
      * "submitting": on its way, and not yet sure to survive this process.
      */
-    state: RunState | "absent" | "submitting";
+    state: ReportedState | "absent" | "submitting";
     applicationId?: string;
     trackingUrl?: string;
     /** When it ended, by the cluster's clock. */
@@ -66,6 +66,9 @@ export interface Observation {
     /** See `Run`. */
     untaken?: boolean;
 }
+
+export const isUnderWay = ({ state }: Observation): boolean =>
+    state === "submitting" || state === "waiting" || state === "running";
 
 /** One job, and the way to its cluster. */
 export interface Session {

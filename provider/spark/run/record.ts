@@ -7,10 +7,14 @@ import type { RunLocation } from "../submit/submission";
 
 const RUN_RECORD_VERSION = 1;
 
-export type RunState = "waiting" | "running" | "succeeded" | "failed" | "lost" | "submitted";
+/** As a record has it and programs see it. "submitted" is the last word of a cluster that gives no verdict. */
+export type ReportedState = "waiting" | "running" | "succeeded" | "failed" | "lost" | "submitted";
+
+/** The states of a run that is on record. docs/architecture.md draws them. */
+export type RunState = ReportedState | "unconfirmed" | "stopped" | "untaken";
 
 /** What a run was made from, for its history. It holds no secret. */
-export interface Origin {
+export interface Provenance {
     commit?: string;
     /** Whether the checkout had changes to files that git tracks. */
     uncommitted?: boolean;
@@ -37,12 +41,13 @@ export interface Run {
     startedAt: number;
     endedAt?: number;
     /** The first releases kept none. */
-    origin?: Origin;
+    origin?: Provenance;
     /** Its script is known to use `sparkyard_job`, so its result is not whole without its journal. */
     reports?: boolean;
     /** The URI of the folder that its journal is written to, where that is in a store. */
     journal?: string;
-    state: RunState;
+    /** With `seen`, `stopped` and `untaken`, this is how a record spells its `RunState`. */
+    state: ReportedState;
     /** Whether the run has been seen to exist. From then on it is never submitted again. */
     seen: boolean;
     location?: RunLocation;
@@ -65,8 +70,6 @@ export interface Run {
     untaken?: boolean;
 }
 
-export type Particulars = Pick<Run, "origin" | "reports">;
-
 export function newRun(fingerprint: Fingerprint, deployMode: Run["deployMode"] = "client", attempt = 1): Run {
     return {
         version: RUN_RECORD_VERSION,
@@ -79,6 +82,12 @@ export function newRun(fingerprint: Fingerprint, deployMode: Run["deployMode"] =
         seen: false,
         uses: [],
     };
+}
+
+export function stateOf(run: Run): RunState {
+    if (isActive(run)) return run.seen ? run.state : "unconfirmed";
+    if (run.untaken) return "untaken";
+    return run.stopped ? "stopped" : run.state;
 }
 
 export const isActive = (run: Run): boolean => run.state === "waiting" || run.state === "running";

@@ -1,5 +1,5 @@
 /** A spare that ends says nothing of the job, unless it had taken the job's order. */
-import type { ClusterDriver, Observation } from "../driver";
+import { type ClusterDriver, isUnderWay, type Observation } from "../driver";
 import type { Run } from "../record";
 
 const UNTAKEN: Observation = {
@@ -8,13 +8,14 @@ const UNTAKEN: Observation = {
     untaken: true,
 };
 
-export function heedingReceipts(driver: ClusterDriver): ClusterDriver {
+/** Makes `observe` tell a warm run that ended from a spare that never took it, and `cleanUp` close the mailbox. */
+export function withWarmRuns(driver: ClusterDriver): ClusterDriver {
     const { spares } = driver;
     if (!spares) return driver;
 
     async function observe(run: Run): Promise<Observation> {
         const observation = await driver.observe(run);
-        if (!run.warm || ["submitting", "waiting", "running"].includes(observation.state)) return observation;
+        if (!run.warm || isUnderWay(observation)) return observation;
         const wasTaken = await (await spares!.mailbox(run))?.wasTaken();
         if (wasTaken === false) return UNTAKEN;
         if (observation.state === "absent" || (observation.state === "succeeded" && !wasTaken)) {

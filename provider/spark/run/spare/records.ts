@@ -3,8 +3,9 @@ import type { Context } from "../../../common/context";
 import { UserError } from "../../../common/errors";
 import { parseVersioned } from "../../../common/formats";
 import type { Ledger } from "../../../ledger/ledger";
-import type { ClusterDriver } from "../driver";
+import type { ClusterDriver, Session } from "../driver";
 import type { Run } from "../record";
+import { retire } from "../stopping";
 
 const SPARE_RECORD_VERSION = 1;
 
@@ -36,6 +37,14 @@ export async function writeSpare(
         stackId: await context.stackId(),
     };
     await spares.write(context.owner, JSON.stringify(record));
+}
+
+/** Stops a job's spare, unless it has become one of `runs`. */
+export async function endSpare({ driver, context }: Session, runs: readonly Run[]): Promise<void> {
+    const record = driver.spares && (await readSpare(driver.ledger, context.owner));
+    if (!record) return;
+    if (!runs.some(({ id }) => id === record.run.id)) await retire(driver, record.run);
+    await driver.ledger.spares.remove(context.owner);
 }
 
 /** The spares of the stack's other jobs, which this job may need the room of. */

@@ -8,10 +8,7 @@ import type { Job } from "../../job/schema";
 import type { Submission } from "../../submit/submission";
 import { wrapperSource } from "../../submit/wrapper";
 import { isHandedOver } from "./order";
-import type { Spares } from "./types";
-
-/** Digests, by what to call a change in each. They cover secrets, so only the encrypted state keeps them. */
-export type Shape = Record<string, string>;
+import type { Shape, Spares } from "./types";
 
 /** These reach a spare with its order, or never reach a cluster. A new input counts until it is listed here. */
 const FREE: readonly (keyof Job)[] = [

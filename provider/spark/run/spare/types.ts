@@ -1,6 +1,21 @@
-/** What a kind of cluster provides for `keepWarm`. */
+/** What a kind of cluster provides for `keepWarm`, and what is stored of a spare. */
 import type { LocalFile } from "../../job/files";
 import type { Run } from "../record";
+
+/** Digests, by what to call a change in each. They cover secrets, so only the encrypted state keeps them. */
+export type Shape = Record<string, string>;
+
+/** What Pulumi's encrypted state keeps of a spare. */
+export interface StoredSpare {
+    runId: string;
+    expiresAt: number;
+    /** The spare takes an order only with this, and knows only its digest. */
+    token: string;
+    shape: Shape;
+    site: string;
+    /** A spare of sparkyard 0.1 has none, and gets no order. */
+    holdings?: Shape;
+}
 
 /** The way to one spare. It can be asked for before the spare is submitted. */
 export interface Mailbox {

@@ -1,9 +1,9 @@
 /** The record of a job's runs, which Pulumi's state keeps. Pure. */
-import { shortened } from "../../common/text";
-import { KIB } from "../../common/units";
-import type { Curve, Journal } from "../../spark/run/journal";
-import type { Origin, Run, RunState } from "../../spark/run/record";
-import type { Result } from "../../spark/run/result-value";
+import { shortened } from "../../../common/text";
+import { KIB } from "../../../common/units";
+import type { Curve, Journal } from "../journal";
+import type { Provenance, Run, ReportedState } from "../record";
+import type { Result } from "../result-value";
 
 export const MOST_RUNS = 50;
 export const MOST_BYTES = 256 * KIB;
@@ -21,13 +21,13 @@ export interface Saved {
     overSsh?: boolean;
 }
 
-export interface Entry extends Partial<Origin> {
+export interface Entry extends Partial<Provenance> {
     id: string;
     applicationId?: string;
     startedAt: number;
     endedAt?: number;
     /** "stopped": by its timeout or a person. "replaced": another run took its place before it had a verdict. */
-    verdict: RunState | "stopped" | "replaced";
+    verdict: ReportedState | "stopped" | "replaced";
     error?: string;
     result?: Result;
     /** The last value of each curve. It stays when the curves have to go. */

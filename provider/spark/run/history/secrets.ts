@@ -1,13 +1,12 @@
 /** A rotated secret reruns no job, so a run may print one that its job no longer has. This is where they are kept. */
 import { rm } from "node:fs/promises";
-import type { Context } from "../../common/context";
-import { PartialFailure } from "../../common/errors";
-import { lineageOf } from "../../common/ids";
-import { localHost } from "../../host";
-import { statePathOn } from "../../host/folders";
-import { jobSecretValues } from "../../spark/job/secrets";
-import type { Session } from "../../spark/run/driver";
-import type { StoredJob } from "./state";
+import type { Context } from "../../../common/context";
+import { lineageOf } from "../../../common/ids";
+import { localHost } from "../../../host";
+import { statePathOn } from "../../../host/folders";
+import { jobSecretValues } from "../../job/secrets";
+import type { Session } from "../driver";
+import type { StoredJob } from "../stored";
 
 /** Where state keeps none yet, its run had those of the stored job. */
 export function secretsByRun({ job, run, secrets }: StoredJob, context: Context): Record<string, string[]> {
@@ -34,22 +33,20 @@ export async function forgetUnstoredSecrets(context: Context): Promise<void> {
     await rm(await fileOf(context), { force: true }).catch(() => {});
 }
 
-/** A killed `up` stores nothing, so until this one has, a private file holds the secrets of the run that it starts. */
-export async function whileKeepingSecrets<T>(
+/**
+ * A killed `up` stores nothing, so until this one has, a private file holds the secrets of the run that it starts.
+ * It gives what to call if no run comes of it.
+ */
+export async function keepUnstoredSecrets(
     secrets: readonly string[],
     context: Context,
-    run: () => Promise<T>,
-): Promise<T> {
+): Promise<(() => Promise<void>) | undefined> {
     const earlier = await unstoredSecrets(context);
     const all = [...new Set([...earlier, ...secrets])];
-    if (all.length === 0) return run();
+    if (all.length === 0) return undefined;
     // A job on a cluster has to run from a machine whose state folder cannot be written, too.
     await localHost.writeFile(await fileOf(context), JSON.stringify(all)).catch(() => {});
-    context.onceStored(() => forgetUnstoredSecrets(context));
-    try {
-        return await run();
-    } catch (error) {
-        if (!(error instanceof PartialFailure) && earlier.length === 0) await forgetUnstoredSecrets(context);
-        throw error;
-    }
+    const forget = (): Promise<void> => forgetUnstoredSecrets(context);
+    context.onceStored(forget);
+    return earlier.length === 0 ? forget : undefined;
 }

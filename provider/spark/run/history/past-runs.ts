@@ -1,18 +1,26 @@
 /** Reads what a job's runs have left, and keeps the history up to date while the job is acted on. */
-import type { Context } from "../../common/context";
-import { messageOf, UserError } from "../../common/errors";
-import { lineageOf } from "../../common/ids";
-import { printable } from "../../common/text";
-import { secretsOf, type Session } from "../../spark/run/driver";
-import { withObservation } from "../../spark/run/follow";
-import { readJournal } from "../../spark/run/journal";
-import { isActive, type Run } from "../../spark/run/record";
-import { readResult } from "../../spark/run/result";
-import { hasVerdict, type History, withRun } from "./history";
-import { secretsByRun, withSecrets } from "./run-secrets";
-import { historyOf, type StoredJob } from "./state";
+import type { Context } from "../../../common/context";
+import { messageOf, UserError } from "../../../common/errors";
+import { lineageOf } from "../../../common/ids";
+import { printable } from "../../../common/text";
+import { secretsOf, type Session } from "../driver";
+import { withObservation } from "../follow";
+import { readJournal } from "../journal";
+import { isActive, type Run } from "../record";
+import { readResult } from "../result";
+import { hasVerdict, type History, withRun } from "./entries";
+import { inputsOf } from "./provenance";
+import { secretsByRun, withSecrets } from "./secrets";
+import type { StoredJob } from "../stored";
 
 type Past = Required<Pick<StoredJob, "history" | "secrets">>;
+
+/** Where state has no history yet, it starts with the one run that state has. */
+export function historyOf({ job, run, result, history }: StoredJob, context: Context): History {
+    if (history) return history;
+    const origin = { changed: [], ...inputsOf(job, run.fingerprint, context) };
+    return withRun([], { ...run, origin }, { result });
+}
 
 const pastOf = (state: StoredJob, context: Context): Past => ({
     history: historyOf(state, context),
@@ -26,7 +34,7 @@ export function keepForSuccessor(state: StoredJob, context: Context): void {
     ofDeletedJobs.set(lineageOf(context.owner), pastOf(state, context));
 }
 
-export class Chronicle {
+export class PastRuns {
     private history: History;
     private readonly secrets: Past["secrets"];
     /** What a run that state has not heard of may have been given. */

@@ -1,7 +1,8 @@
 /** When a spare is started and which one gets an order, on a stand-in for a cluster. */
-import { Keeper, type StoredSpare } from "../../provider/spark/run/spare/keeper";
 import { newRun, type Run } from "../../provider/spark/run/record";
 import { takeSubmitSlot, takeSubmitSlotSoon } from "../../provider/spark/run/slots";
+import { sendOrderAgain, warmLaunch } from "../../provider/spark/run/spare/launch";
+import { startSpare } from "../../provider/spark/run/spare/start";
 import { testContext } from "../support/context";
 import { scratch, waitFor } from "../testbed/run";
 
@@ -13,20 +14,21 @@ class Cluster {
     submitted: Run[] = [];
     state = "running";
     keys?: { accessKeyId: string; expiration?: Date };
-    private readonly shelf = new Map<string, string>();
+    private readonly records = new Map<string, string>();
 
-    keeper(stored?: StoredSpare): Keeper {
-        const { shelf, context } = this;
+    get work(): any {
+        const { records, context } = this;
+        const table = {
+            read: async (key: string) => records.get(key),
+            write: async (key: string, text: string) => void records.set(key, text),
+        };
         const spares = {
-            shelf: {
-                read: async (name: string) => shelf.get(name),
-                write: async (name: string, text: string) => void shelf.set(name, text),
-            },
             mailbox: async () => ({ address: {}, send: async (name: string) => void this.sent.push(name) }),
             keys: async () => this.keys,
         };
         const driver: any = {
             spares,
+            ledger: { spares: table },
             observe: async () => ({ state: this.state }),
             prepare: async (run: Run) => ({
                 plan: {},
@@ -35,15 +37,16 @@ class Cluster {
             }),
         };
         const job: any = { app: "a.py", keepWarm: "2h", cluster: { kind: "yarn", deployMode: "cluster" } };
-        const work = { contents: { files: [], properties: {} }, fingerprint: {}, open: async () => driver };
-        return new Keeper({ job, driver, context }, work, stored);
+        const session = { job, driver, context };
+        return {
+            session,
+            contents: { files: [], properties: {} },
+            fingerprint: {},
+            open: async () => session,
+        };
     }
 
-    async startSpare(): Promise<StoredSpare> {
-        const keeper = this.keeper();
-        await keeper.startNext({ ...newRun({}), state: "succeeded" });
-        return keeper.stored!;
-    }
+    startSpare = async () => (await startSpare(this.work, "2h", { ...newRun({}), state: "succeeded" }))!;
 
     get told() {
         return this.context.messages.at(-1);
@@ -87,7 +90,7 @@ test("a spare with keys that expire leaves most of their time to the run", async
     expect((cluster.keys.expiration!.getTime() - stored.expiresAt) / MINUTE).toBeCloseTo(45, 0);
     expect(cluster.told).toMatch(/a spare waits 1[45]m.*, as its S3 keys expire/);
     cluster.keys = { ...cluster.keys, accessKeyId: "of the next session" };
-    expect(await cluster.keeper(stored).offer([])).toMatchObject({ runId: stored.runId });
+    expect(await warmLaunch(cluster.work, stored)).toMatchObject({ fields: { id: stored.runId } });
 });
 
 test("a spare whose keys have been replaced gets no run", async () => {
@@ -95,19 +98,17 @@ test("a spare whose keys have been replaced gets no run", async () => {
     cluster.keys = { accessKeyId: "first" };
     const stored = await cluster.startSpare();
     cluster.keys = { accessKeyId: "second" };
-    expect(await cluster.keeper(stored).offer([])).toBeUndefined();
-    expect(cluster.told).toBe("Running cold, because of a change in: the S3 keys.");
+    expect(await warmLaunch(cluster.work, stored)).toBe("of a change in: the S3 keys");
 });
 
 test("a spare of another sparkyard gets no order, also from an `up` that carries on", async () => {
     const cluster = new Cluster();
     const stored = await cluster.startSpare();
     const [run] = cluster.submitted;
-    await cluster.keeper(stored).sendAgain(run);
+    await sendOrderAgain(cluster.work, stored, run);
     for (const holdings of [undefined, { ...stored.holdings, "sparkyard itself": "another" }]) {
-        expect(await cluster.keeper({ ...stored, holdings }).offer([])).toBeUndefined();
-        expect(cluster.told).toMatch(/^Running cold, because .*sparkyard itself/);
-        await cluster.keeper({ ...stored, holdings }).sendAgain(run);
+        expect(await warmLaunch(cluster.work, { ...stored, holdings })).toMatch(/sparkyard itself/);
+        await sendOrderAgain(cluster.work, { ...stored, holdings }, run);
     }
     expect(cluster.sent).toEqual(["order", "dismissal", "dismissal"]);
 });

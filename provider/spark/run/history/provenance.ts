@@ -1,16 +1,16 @@
 /** What a run is made from, as its history shows it. */
-import type { Context } from "../../common/context";
-import { credentialsIn } from "../../common/credentials";
-import { digestOf } from "../../common/digest";
-import { MASK, maskSecrets } from "../../common/secrets";
-import { shortened } from "../../common/text";
-import { localHost } from "../../host";
-import { FILE_INPUTS } from "../../spark/job/files";
-import type { Fingerprint, Reading } from "../../spark/job/fingerprint";
-import type { JobSettings } from "../../spark/job/schema";
-import { jobSecretValues, secretKeys } from "../../spark/job/secrets";
-import type { Origin, Particulars } from "../../spark/run/record";
-import { scriptsMention } from "../../spark/submit/job-module";
+import type { Context } from "../../../common/context";
+import { credentialsIn } from "../../../common/credentials";
+import { digestOf } from "../../../common/digest";
+import { MASK, maskSecrets } from "../../../common/secrets";
+import { shortened } from "../../../common/text";
+import { localHost } from "../../../host";
+import { FILE_INPUTS } from "../../job/files";
+import type { Fingerprint, Reading } from "../../job/fingerprint";
+import type { JobSettings } from "../../job/schema";
+import { jobSecretValues, secretKeys } from "../../job/secrets";
+import type { Provenance, Run } from "../record";
+import { scriptsMention } from "../../submit/job-module";
 
 const CODE = [...FILE_INPUTS, "example", "mainClass", "packages"];
 const DIGEST_DIGITS = 16;
@@ -19,7 +19,7 @@ const LONGEST_ARGUMENT = 300;
 const GIT_WITHIN_MS = 5000;
 
 /** Nothing where the project is in no repository, or there is no git. */
-async function checkoutOf({ projectDir }: Context): Promise<Pick<Origin, "commit" | "uncommitted">> {
+async function checkoutOf({ projectDir }: Context): Promise<Pick<Provenance, "commit" | "uncommitted">> {
     const command = [
         "git",
         "--no-optional-locks",
@@ -42,7 +42,7 @@ export function inputsOf(
     job: JobSettings,
     fingerprint: Fingerprint,
     { secrets }: Context,
-): Pick<Origin, "digests" | "args"> {
+): Pick<Provenance, "digests" | "args"> {
     const upstream = job.upstream?.toSorted() ?? [];
     const [marked, values] = [secretKeys(job, "args", secrets), jobSecretValues(job, secrets)];
     const args = (job.args ?? []).map((argument, at) =>
@@ -60,12 +60,14 @@ export function inputsOf(
     };
 }
 
+export type Description = Pick<Run, "origin" | "reports">;
+
 /** `changed` says why the job runs. It never rejects, so it can be under way while the submit is prepared. */
-export async function particularsOf(
+export async function describeRun(
     { reading: { job, contents }, fingerprint }: { reading: Reading; fingerprint: Fingerprint },
     changed: string[],
     context: Context,
-): Promise<Particulars> {
+): Promise<Description> {
     const [checkout, reports] = await Promise.all([
         checkoutOf(context),
         scriptsMention("sparkyard_job", contents).catch(() => false),

@@ -1,0 +1,196 @@
+/**
+ * What to do next about a job's run. Pure. docs/architecture.md draws the states, and says what each action does.
+ *
+ * A kill loses all the facts but `stored`, `recorded` and what the cluster would answer. The next `up` or destroy
+ * starts at the top with those, and with nothing `done`.
+ */
+import { millisecondsOf } from "../../common/schemas";
+import type { Job } from "../job/schema";
+import { isUnderWay, type Observation } from "./driver";
+import { hasFailed, isActive, type Run, stateOf } from "./record";
+
+/** A cluster with room takes a few heartbeats to give it. */
+const ROOM_WITHIN_MS = 4000;
+
+const NEVER_ARRIVED: Observation = {
+    state: "lost",
+    detail: "Its submit ended before it reached the cluster.",
+};
+
+type Plain<Name extends string> = { [Each in Name]: { do: Each } }[Name];
+
+export type UpAction =
+    | Plain<"connect" | "readRecord" | "keep" | "carryOn">
+    | Plain<"leaveOldCluster" | "endSpare" | "makeRoom" | "mark" | "record" | "submit">
+    | Plain<"look" | "stop" | "dismissSpares" | "recordProgress">
+    | Plain<"settle" | "waitToRetry" | "noteFailure" | "renewSpare" | "readResult">
+    | { do: "adopt"; run: Run; earlier: Run[] }
+    | { do: "plan"; attempt: number; earlier: Run[]; again?: Run }
+    | { do: "stage"; trySpare: boolean }
+    | { do: "retire"; run: Run }
+    | { do: "accept"; answer: Observation };
+
+export type RemovalAction =
+    Plain<"readRecord" | "endSpare" | "removeRecord" | "clearMarks"> | { do: "retire"; run: Run };
+
+export type Action = UpAction | RemovalAction | { do: "finish" };
+
+interface CommonFacts {
+    /** The run in the ledger. Known after "readRecord". */
+    recorded?: Run;
+    /** Whether a run is of the job's present inputs. For a destroy, none is. */
+    isCurrent(run: Run): boolean;
+    /** The actions that this process has carried out. "plan" empties it, so each attempt starts with none. */
+    done: Set<Action["do"]>;
+    /** The ids of the runs that this process has stopped and cleared away. */
+    retired: Set<string>;
+}
+
+export interface UpFacts extends CommonFacts {
+    goal: "up";
+    job: Pick<Job, "retries" | "timeout" | "wait" | "keepWarm">;
+    /** The run in Pulumi's state. There is none for a create. */
+    stored?: Run;
+    /** The run id of the spare in Pulumi's state, until that spare is ended. */
+    spare?: string;
+    hasResult: boolean;
+    /** Whether `stored` is on another cluster than the one that the inputs lead to. Known after "connect". */
+    isMoving?: boolean;
+    /** See `Ledger`. Known after "connect". */
+    sharesMarks?: boolean;
+    /** The run that is about to start. It exists in this process only, until "record" makes it `run`. */
+    planned?: Run;
+    /** The runs that have to go before `planned` starts. */
+    earlier: Run[];
+    /** The run that this `up` sees through. If an action fails, Pulumi stores it all the same. */
+    run?: Run;
+    /** `run` as it was adopted, or last sent to the ledger. */
+    written?: Run;
+    /** What the cluster says of `run`, from "look" until "accept". */
+    answer?: Observation;
+    /** When `run` was last seen not to lack room. */
+    hadRoomAt: number;
+}
+
+/** For a destroy, and for the cluster that a job moves away from. */
+export interface RemovalFacts extends CommonFacts {
+    goal: "removal";
+    stored: Run;
+}
+
+export type Facts = UpFacts | RemovalFacts;
+
+export function decide(facts: Facts, now: number): Action {
+    if (facts.goal === "removal") return toRemove(facts);
+    const { planned, run, done } = facts;
+    if (planned) return toRecord(facts, planned);
+    if (!run) return toChooseRun(facts);
+    if (done.has("keep")) return toResult(facts, run);
+    if (done.has("record") && !done.has("submit")) return { do: "submit" };
+    if (done.has("adopt") && !done.has("carryOn")) return toCarryOn(facts, run);
+    if (hasNews(run, facts.written)) return { do: "recordProgress" };
+    return isActive(run) ? toVerdict(facts, run, now) : afterEnd(facts, run);
+}
+
+/** Whether the ledger has a run that a killed `up` began after `stored`. Any other record is `stored`'s, or stale. */
+export const isUnstored = (recorded: Run, stored: Run | undefined): boolean =>
+    recorded.id !== stored?.id && recorded.follows === stored?.id;
+
+export const isOverdue = ({ timeout }: Pick<Job, "timeout">, run: Run, now: number): boolean =>
+    timeout !== undefined && now >= run.startedAt + millisecondsOf(timeout);
+
+function toChooseRun({ job, stored, recorded, spare, isMoving, isCurrent, done }: UpFacts): Action {
+    // Work that is done asks nothing of the cluster, and so does not read the record.
+    if (stored && !isActive(stored) && !hasFailed(stored) && isCurrent(stored))
+        return spare && !job.keepWarm ? { do: "endSpare" } : { do: "keep" };
+    if (!done.has("connect")) return { do: "connect" };
+    if (!done.has("readRecord")) return { do: "readRecord" };
+
+    const isStoredOnRecord = stored?.id === recorded?.id;
+    const runsHere = [recorded, isMoving || isStoredOnRecord ? undefined : stored].filter((run) => !!run);
+    const adopt = (run: Run): Action => ({
+        do: "adopt",
+        run,
+        earlier: runsHere.filter(({ id }) => id !== run.id),
+    });
+    if (recorded && isUnstored(recorded, stored)) {
+        // Even one that has failed, since no state has its failure yet.
+        if (isCurrent(recorded)) return adopt(recorded);
+    } else if (stored && isActive(stored) && isCurrent(stored)) {
+        return adopt(isStoredOnRecord ? recorded! : stored);
+    }
+    return { do: "plan", attempt: 1, earlier: runsHere };
+}
+
+/** An adopted run that never reached the cluster is launched again, under the same id. */
+function toCarryOn({ answer, earlier }: UpFacts, run: Run): Action {
+    // A warm run's application is there already. "carryOn" sends it its order again, and a spare takes only one.
+    if (stateOf(run) === "unconfirmed" && !run.warm) {
+        if (!answer) return { do: "look" };
+        if (answer.state === "absent") return { do: "plan", attempt: run.attempt, earlier, again: run };
+    }
+    return { do: "carryOn" };
+}
+
+function toRecord(facts: UpFacts, planned: Run): Action {
+    const { job, stored, spare, earlier, retired, done } = facts;
+    if (!done.has("stage")) {
+        const isSpareFree = spare !== undefined && !earlier.some(({ id }) => id === spare);
+        return { do: "stage", trySpare: isSpareFree && job.keepWarm !== undefined };
+    }
+    // Only now that the new run can start do the old ones have to go.
+    if (facts.isMoving && planned.attempt === 1 && !done.has("leaveOldCluster"))
+        return { do: "leaveOldCluster" };
+    const old = earlier.find(({ id }) => !retired.has(id));
+    if (old) return { do: "retire", run: old };
+    if (!planned.warm && (spare || job.keepWarm) && !done.has("endSpare")) return { do: "endSpare" };
+    if (!done.has("makeRoom")) return { do: "makeRoom" };
+    // The mark leads the next runner to the record, and the record to the run. So they come in that order.
+    const needsMark = !stored || (facts.sharesMarks && planned.id !== stored.id);
+    return needsMark && !done.has("mark") ? { do: "mark" } : { do: "record" };
+}
+
+const hasNews = (run: Run, written = run): boolean =>
+    run.seen !== written.seen ||
+    run.applicationId !== written.applicationId ||
+    isActive(run) !== isActive(written);
+
+function toVerdict({ job, answer, hadRoomAt, done }: UpFacts, run: Run, now: number): Action {
+    if (!answer)
+        return job.wait === false && run.seen && done.has("accept") ? { do: "finish" } : { do: "look" };
+    if (answer.state === "absent" && !run.seen) return { do: "accept", answer: NEVER_ARRIVED };
+    if (isUnderWay(answer) && isOverdue(job, run, now)) return { do: "stop" };
+    if (answer.lacksRoom && now - hadRoomAt > ROOM_WITHIN_MS) return { do: "dismissSpares" };
+    return { do: "accept", answer };
+}
+
+function afterEnd(facts: UpFacts, run: Run): Action {
+    const { job, spare, done } = facts;
+    const state = stateOf(run);
+    if (!done.has("settle")) return { do: "settle" };
+    // Nothing of the job has run, so this uses none of its `retries`.
+    if (state === "untaken") return { do: "plan", attempt: run.attempt, earlier: [run] };
+    if ((state === "failed" || state === "lost") && run.attempt <= (job.retries ?? 0)) {
+        if (!done.has("waitToRetry")) return { do: "waitToRetry" };
+        return { do: "plan", attempt: run.attempt + 1, earlier: [run] };
+    }
+    if (hasFailed(run) && !done.has("noteFailure")) return { do: "noteFailure" };
+    if ((spare || job.keepWarm) && !done.has("renewSpare")) return { do: "renewSpare" };
+    return toResult(facts, run);
+}
+
+function toResult({ hasResult }: UpFacts, run: Run): Action {
+    return run.state === "succeeded" && !hasResult ? { do: "readResult" } : { do: "finish" };
+}
+
+/** The record goes after what it leads to, so a removal that is cut short can be repeated. */
+function toRemove({ stored, recorded, isCurrent, retired, done }: RemovalFacts): Action {
+    if (!done.has("readRecord")) return { do: "readRecord" };
+    if (stored.id !== recorded?.id && !retired.has(stored.id)) return { do: "retire", run: stored };
+    if (!done.has("endSpare")) return { do: "endSpare" };
+    // A job that moves may keep its ledger, where a killed `up` may have left the run that it goes on with.
+    if (recorded && isCurrent(recorded)) return { do: "finish" };
+    if (recorded && !retired.has(recorded.id)) return { do: "retire", run: recorded };
+    if (!done.has("removeRecord")) return { do: "removeRecord" };
+    return done.has("clearMarks") ? { do: "finish" } : { do: "clearMarks" };
+}

@@ -1,0 +1,334 @@
+/** Carries out the actions of a job's create or update. decide.ts says which comes when. */
+import type { Context } from "../../common/context";
+import { messageOf, UserError } from "../../common/errors";
+import { millisecondsOf } from "../../common/schemas";
+import { sleep } from "../../common/sleep";
+import { formatDuration } from "../../common/units";
+import type { JobContents } from "../job/files";
+import type { Job } from "../job/schema";
+import type { Stamp } from "../job/seals";
+import type { UpAction, UpFacts } from "./decide";
+import type { Session } from "./driver";
+import { type Actor, execute } from "./execute";
+import { warnOfLocalRun } from "./failure";
+import { observePatiently, pauseBetweenLooks, withObservation } from "./follow";
+import type { PastRuns } from "./history/past-runs";
+import type { Description } from "./history/provenance";
+import { keepUnstoredSecrets } from "./history/secrets";
+import { coldLaunch, type Launch } from "./launch";
+import { type Clusters, sessionForInputs, sessionOfRun } from "./locate";
+import { refuseOthersRun, writeMark } from "./marks";
+import { isActive, newRun, readRun, type Run, writeRun } from "./record";
+import { removeRuns } from "./removal";
+import { resultStamp } from "./result";
+import { Row } from "./row";
+import type { SpareWork } from "./spare/application";
+import { sendOrderAgain, warmLaunch } from "./spare/launch";
+import { endSpare, Neighbours } from "./spare/records";
+import { startSpare } from "./spare/start";
+import type { StoredSpare } from "./spare/types";
+import { retire } from "./stopping";
+import type { StoredJob } from "./stored";
+
+/** A job's inputs, and what has been worked out from them. */
+export interface Inputs {
+    job: Job;
+    contents: JobContents;
+    /** What a run of these inputs is known by. */
+    stamp: Stamp;
+    secrets: readonly string[];
+    isCurrent(run: Run): boolean;
+    /** The secret inputs of which it cannot be told whether `run` had the same. */
+    unverifiedIn(run: Run): string[];
+    /** For a new run's record. It never rejects. */
+    describe(): Promise<Description>;
+}
+
+type Told<Name> = Extract<UpAction, { do: Name }>;
+
+export class Up implements Actor<UpAction> {
+    readonly facts: UpFacts;
+    /** The inputs, but with the former cluster where a run is seen through there. */
+    private job: Job;
+    /** All that this `up` masks. It grows by those of a run that an earlier `up` started, which may have been rotated. */
+    private readonly secrets: string[];
+    private spare?: StoredSpare;
+    private outcome?: Pick<StoredJob, "result" | "artifacts">;
+    private session!: Session;
+    private description?: Promise<Description>;
+    private launch?: Launch;
+    private row?: Row;
+    private neighbours?: Neighbours;
+    private endTurn?: () => void;
+    private discardSecrets?: () => Promise<void>;
+
+    constructor(
+        private readonly inputs: Inputs,
+        private readonly stored: StoredJob | undefined,
+        private readonly past: PastRuns,
+        private readonly clusters: Clusters,
+        private readonly context: Context,
+    ) {
+        const { job, isCurrent } = inputs;
+        this.job = job;
+        this.secrets = [...inputs.secrets];
+        this.facts = {
+            ...{ goal: "up", job, isCurrent, stored: stored?.run, hasResult: false, hadRoomAt: 0 },
+            ...{ earlier: [], done: new Set(), retired: new Set() },
+        };
+        this.setSpare(stored?.spare);
+    }
+
+    async run(): Promise<void> {
+        try {
+            await execute<UpAction>(this);
+        } finally {
+            this.stopWatching();
+            if (!this.facts.run) await this.discardSecrets?.();
+        }
+    }
+
+    /** What Pulumi has to store, even after a failure. Undefined until there is a run. */
+    get state(): StoredJob | undefined {
+        const { job, spare, outcome } = this;
+        const { run } = this.facts;
+        return run && { job, run, ...this.past.upTo(run, this.secrets), spare, ...outcome };
+    }
+
+    keep(): void {
+        const { run, result, artifacts } = this.stored!;
+        this.takeOver(run);
+        this.outcome = result && { result, artifacts };
+        this.facts.hasResult = result !== undefined;
+    }
+
+    async connect(): Promise<void> {
+        const { inputs, stored, clusters, context, facts } = this;
+        this.description = inputs.describe();
+        const { session, isMoving } = await sessionForInputs(inputs, stored, clusters, context);
+        this.session = { ...session, moreSecrets: this.secrets };
+        facts.job = this.job = session.job;
+        facts.isMoving = isMoving;
+        facts.sharesMarks = session.driver.ledger.sharesMarks;
+        // It is ended along with all else on the old cluster.
+        if (isMoving) this.setSpare(undefined);
+        this.discardSecrets = await keepUnstoredSecrets(this.secrets, context);
+    }
+
+    async readRecord(): Promise<void> {
+        const { ledger } = this.session.driver;
+        this.facts.recorded = await readRun(ledger, this.context.owner);
+        if (this.stored) await refuseOthersRun(ledger, this.context.owner, this.stored.run.id);
+    }
+
+    adopt({ run, earlier }: Told<"adopt">): void {
+        this.takeOver(run);
+        this.facts.earlier = earlier;
+        const unverified = run.id === this.stored?.run.id ? "" : this.inputs.unverifiedIn(run).join(", ");
+        if (!unverified) return;
+        this.context.warn(
+            `${unverified}: being secret, it cannot be compared with what this run was given. If it has changed since, run again with --replace.`,
+        );
+    }
+
+    async carryOn(): Promise<void> {
+        const run = this.facts.run!;
+        this.context.info(
+            `Carrying on with run ${run.applicationId ?? run.id}, which an earlier \`up\` started.`,
+        );
+        if (run.warm && isActive(run) && run.id === this.spare?.runId)
+            await sendOrderAgain(this.spareWork, this.spare, run);
+        this.facts.hadRoomAt = Date.now();
+    }
+
+    plan({ attempt, earlier, again }: Told<"plan">): void {
+        const { facts, inputs, job } = this;
+        if (facts.run?.untaken)
+            this.context.info("Running cold, because the spare ended before it took the run.");
+        facts.planned = again ?? {
+            ...newRun(inputs.stamp.fingerprint, job.cluster.deployMode, attempt),
+            ...inputs.stamp,
+        };
+        facts.earlier = earlier;
+        facts.answer = undefined;
+        facts.done.clear();
+    }
+
+    async stage({ trySpare }: Told<"stage">): Promise<void> {
+        const { facts, session } = this;
+        this.context.status("preparing");
+        const [earlierResult, warm] = await Promise.all([
+            resultStamp(session),
+            trySpare ? warmLaunch(this.spareWork, this.spare!) : undefined,
+        ]);
+        if (typeof warm === "string") this.context.info(`Running cold, because ${warm}.`);
+        this.launch =
+            typeof warm === "object" ? warm : await coldLaunch(session, facts.planned!, this.inputs.contents);
+        await this.launch.stage();
+        facts.planned = { ...facts.planned!, ...this.launch.fields, earlierResult };
+    }
+
+    /** A job that moves must not be held back by an old cluster on which it has nothing running. */
+    async leaveOldCluster(): Promise<void> {
+        const { job, run } = this.stored!;
+        try {
+            const former = await sessionOfRun(this.stored!, this.clusters, this.context);
+            await removeRuns(former, run, this.inputs.isCurrent);
+            if (job.cluster.kind !== this.job.cluster.kind) await former.driver.destroy?.();
+        } catch (error) {
+            if (isActive(run) || !(error instanceof UserError)) throw error;
+            this.context.warn(`The previous run's record stays on its cluster. ${error.problem}`);
+        }
+    }
+
+    async retire({ run }: Told<"retire">): Promise<void> {
+        if (isActive(run)) this.context.status("stopping the previous run");
+        await this.past.noteReplaced(this.session, run);
+        await retire(this.session.driver, run);
+        this.facts.retired.add(run.id);
+    }
+
+    async endSpare(): Promise<void> {
+        const { planned, earlier, stored } = this.facts;
+        await endSpare(await this.sessionOrStored(), planned ? earlier : [stored!]);
+        this.setSpare(undefined);
+    }
+
+    async makeRoom(): Promise<void> {
+        const { facts, session } = this;
+        this.endTurn = await this.launch!.makeRoom();
+        facts.planned = {
+            follows: facts.stored?.id,
+            ...(await this.description),
+            ...facts.planned!,
+            ...{ address: session.driver.address, startedAt: Date.now() },
+            // A run that had to be stopped may have written its result meanwhile.
+            ...(facts.earlier.some(isActive) && { earlierResult: await resultStamp(session) }),
+        };
+        this.context.signal.throwIfAborted();
+    }
+
+    mark(): Promise<void> {
+        return writeMark(this.session.driver.ledger, this.context.owner, this.facts.stored?.id);
+    }
+
+    async record(): Promise<void> {
+        const { facts } = this;
+        await writeRun(this.session.driver.ledger, this.context.owner, facts.planned!);
+        facts.run = facts.recorded = facts.written = facts.planned;
+        facts.planned = undefined;
+    }
+
+    async submit(): Promise<void> {
+        await this.launch!.start();
+        this.facts.hadRoomAt = Date.now();
+    }
+
+    async look(): Promise<void> {
+        const { facts, session } = this;
+        if (facts.done.has("accept")) await pauseBetweenLooks(session, facts.run!);
+        facts.answer = await observePatiently(session, facts.run!);
+        if (!facts.answer.lacksRoom) facts.hadRoomAt = Date.now();
+    }
+
+    async stop(): Promise<void> {
+        const { facts } = this;
+        this.context.status(`stopping after ${formatDuration(Date.now() - facts.run!.startedAt)}`);
+        await this.session.driver.stop(facts.run!);
+        facts.answer = { ...facts.answer, state: "failed", killed: true };
+    }
+
+    async dismissSpares(): Promise<void> {
+        await (this.neighbours ??= new Neighbours(this.session.driver, this.context)).dismiss();
+        this.facts.hadRoomAt = Date.now();
+    }
+
+    async accept({ answer }: Told<"accept">): Promise<void> {
+        const { facts, session } = this;
+        // Our own clock is the finer one, for a run that has ended under our eyes.
+        const endedAt = facts.done.has("accept") ? Date.now() : answer.endedAt;
+        const run = await withObservation(session, facts.run!, { ...answer, endedAt });
+        if (answer.lingers) await session.driver.stop(run);
+        facts.run = run;
+        facts.answer = undefined;
+        (this.row ??= new Row(session)).show(run, answer);
+        if (run.seen && !this.launch?.lastsForRun) this.endTurn?.();
+    }
+
+    /** The record only spares the next runner a question, so a ledger that is down must not hide a verdict. */
+    async recordProgress(): Promise<void> {
+        const { facts } = this;
+        facts.written = facts.run;
+        try {
+            await writeRun(this.session.driver.ledger, this.context.owner, facts.run!);
+            facts.recorded = facts.run;
+        } catch {
+            // The next `up` asks the cluster.
+        }
+    }
+
+    async settle(): Promise<void> {
+        const { recorded, run } = this.facts;
+        this.stopWatching();
+        await this.session.driver.afterEnd?.(run!, recorded?.id === run!.id && !isActive(recorded));
+        if (run!.state === "succeeded") await warnOfLocalRun(this.session, run!);
+    }
+
+    waitToRetry(): Promise<void> {
+        const { attempt, error } = this.facts.run!;
+        const pause = millisecondsOf(this.job.retryDelay ?? "30s") * Math.min(2 ** (attempt - 1), 10);
+        this.context.warn(`Attempt ${attempt} failed; trying again in ${formatDuration(pause)}. ${error}`);
+        return sleep(pause, this.context.signal);
+    }
+
+    noteFailure(): Promise<void> {
+        return this.past.note(this.session, this.facts.run!);
+    }
+
+    /** A spare that cannot be started costs the next run only time, and must not hide this verdict. */
+    async renewSpare(): Promise<void> {
+        const run = this.facts.run!;
+        try {
+            // An `up` that was killed after this run may have started one that no state knows of.
+            await endSpare(this.session, [run]);
+            this.setSpare(undefined);
+            if (this.job.keepWarm) this.setSpare(await startSpare(this.spareWork, this.job.keepWarm, run));
+        } catch (error) {
+            this.context.warn(`keepWarm: no spare was started. ${messageOf(error)}`);
+        }
+    }
+
+    async readResult(): Promise<void> {
+        this.outcome = await this.past.noteSuccess(await this.sessionOrStored(), this.facts.run!);
+        this.facts.hasResult = true;
+    }
+
+    private takeOver(run: Run): void {
+        this.secrets.push(...this.past.secretsGivenTo(run));
+        this.facts.run = this.facts.written = { ...run, ...this.inputs.stamp };
+    }
+
+    private setSpare(spare: StoredSpare | undefined): void {
+        this.spare = spare;
+        this.facts.spare = spare?.runId;
+    }
+
+    private stopWatching(): void {
+        this.row?.close();
+        this.row = undefined;
+        this.endTurn?.();
+    }
+
+    /** With no run to start or to follow there was no "connect", and what is left to do is where the stored run was. */
+    private async sessionOrStored(): Promise<Session> {
+        const { job, clusters, secrets } = this;
+        if (this.session) return this.session;
+        const former = await sessionOfRun(this.stored!, clusters, this.context);
+        return { ...former, job, access: clusters.accessOf(job), moreSecrets: secrets };
+    }
+
+    private get spareWork(): SpareWork {
+        const { contents, stamp } = this.inputs;
+        return { session: this.session, contents, fingerprint: stamp.fingerprint, open: this.clusters.open };
+    }
+}
