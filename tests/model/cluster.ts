@@ -35,7 +35,7 @@ export class Application {
     isForgotten = false;
     /** Its journal and its mailbox have been removed. */
     isCleanedUp = false;
-    mail: { order?: { args: string[] }; dismissal?: true; at?: number } = {};
+    mail: { order?: Program; at?: number } = {};
 
     constructor(
         readonly id: string,
@@ -48,6 +48,10 @@ export class Application {
         return !this.ending && this.spare !== undefined && !this.program;
     }
 
+    get isUntakenSpare(): boolean {
+        return this.ending !== undefined && !this.program;
+    }
+
     end(ending: Ending, endedAt = Date.now()) {
         this.ending ??= { ...ending, endedAt };
     }
@@ -57,7 +61,7 @@ export class MemoryCluster {
     readonly applications: Application[] = [];
     readonly ledgers;
 
-    /** `programOf` is called when a job is submitted, or when a spare takes its order. */
+    /** `programOf` is called when a job is submitted, or when a spare is sent its first order. */
     constructor(
         private readonly programOf: (args: string[], application: Application) => Program,
         readonly address = "memory",
@@ -77,7 +81,7 @@ export class MemoryCluster {
                 at = Math.max(at, Math.min(mail.at ?? Infinity, spare!.expiresAt) + MAIL_MS);
                 if (at > now) continue;
                 if (mail.order && mail.at! <= at)
-                    application.program = this.programOf(mail.order.args, application);
+                    application.program = mail.order;
                 else application.end({ state: "succeeded" }, at);
             }
             if (!application.program) continue;
@@ -125,7 +129,9 @@ export class MemoryCluster {
                 const order = name === "order" && JSON.parse(text);
                 if (order && sha256(order.token) !== application.spare!.tokenDigest)
                     return application.end({ state: "failed", detail: "The order is not its owner's." });
-                application.mail = { at: Date.now(), ...application.mail, [name]: order || true };
+const { mail } = application;
+mail.at ??= Date.now();
+if (order) mail.order ??= this.programOf(order.args, application);
             },
             wasTaken: async () => {
                 const [application] = this.applicationsOf(run);

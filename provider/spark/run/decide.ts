@@ -189,7 +189,7 @@ function toRemove({ stored, recorded, isCurrent, retired, done }: RemovalFacts):
     if (stored.id !== recorded?.id && !retired.has(stored.id)) return { do: "retire", run: stored };
     if (!done.has("endSpare")) return { do: "endSpare" };
     // A job that moves may keep its ledger, where a killed `up` may have left the run that it goes on with.
-    if (recorded && isCurrent(recorded)) return { do: "finish" };
+    if (recorded && isUnstored(recorded, stored) && isCurrent(recorded)) return { do: "finish" };
     if (recorded && !retired.has(recorded.id)) return { do: "retire", run: recorded };
     if (!done.has("removeRecord")) return { do: "removeRecord" };
     return done.has("clearMarks") ? { do: "finish" } : { do: "clearMarks" };

@@ -1,0 +1,125 @@
+/** The rules that every history has to keep. They go by what has happened on the clusters, not by any record. */
+import type { Application } from "./cluster";
+import type { Inputs } from "./histories";
+import type { Stack } from "./stack";
+
+export const RULES = {
+    preview: "A preview changes nothing",
+    once: "One run for one change",
+    verdict: "The cluster gives the verdict",
+    ours: "Touch only what is ours",
+    cost: "No node-hours by accident",
+};
+
+/** One start of the job's program. */
+interface Launch {
+    application: Application;
+    version: string;
+    /** Someone has since asked for other inputs, a replacement or a destroy. */
+    isUnwanted?: boolean;
+    /** Pulumi has stored that it failed. */
+    isReported?: boolean;
+    /** Counts the launches since one that had a reason of its own. */
+    retry: number;
+}
+
+/** Keeps the account of one stack. */
+export class Referee {
+    private readonly launches: Launch[] = [];
+    /** State may never go back to a launch before this one. */
+    private oldestValid = 0;
+    private mostRetries = 0;
+
+    constructor(
+        readonly stack: Stack,
+        private readonly check: (holds: unknown, rule: keyof typeof RULES, fault: string) => void,
+    ) {}
+
+    onUp({ version, retries }: Inputs) {
+        this.mostRetries = Math.max(this.mostRetries, retries);
+for (const launch of this.launches) if (launch.version !== version) launch.isUnwanted = true;
+}
+
+onDestroy() {
+if (this.stack.state) for (const launch of this.launches) launch.isUnwanted = true;
+}
+
+    onDestroyed() {
+        this.oldestValid = this.launches.length;
+    }
+
+    onLaunch(application: Application, version: string) {
+        const running = this.launches.find((each) => !each.application.ending);
+        this.check(!running, "once", `${application.id} starts while ${running?.application.id} is running`);
+        const last = this.launches.findLast((each) => !each.application.isUntakenSpare);
+        // Of a run that its cluster has forgotten, nobody can tell any more whether it was ever submitted.
+        const hasReason =
+            !last ||
+            last.version !== version ||
+            last.isUnwanted ||
+            last.isReported ||
+            last.application.isForgotten;
+        const retry = hasReason ? 0 : last.retry + 1;
+        if (!hasReason) {
+            const { id, ending } = last.application;
+            this.check(ending?.state !== "succeeded", "once", `${id} has succeeded, and is run again`);
+            this.check(!ending?.killed, "once", `${id} was stopped on purpose, and is run again unasked`);
+            this.check(retry <= this.mostRetries, "verdict", `the failure of ${id} is passed over`);
+        }
+        this.launches.push({ application, version, retry });
+    }
+
+    private get stored(): Launch | undefined {
+        return this.launches.findLast(({ application }) => application.runId === this.stack.state?.run.id);
+    }
+
+    /** After any command, however it went. */
+    onStored() {
+        const { stored, check } = this;
+        const { run, result } = this.stack.state ?? {};
+        const { ending, isForgotten, isCleanedUp } = stored?.application ?? {};
+        if (stored) {
+            const place = this.launches.indexOf(stored);
+            check(place >= this.oldestValid, "once", "state has gone back to an earlier run");
+            this.oldestValid = place;
+        }
+        if (run?.state === "succeeded") {
+            check(
+                ending?.state === "succeeded",
+                "verdict",
+                "state has a success that the cluster has not had",
+            );
+            if (result && !isCleanedUp && !isForgotten)
+                check(result.of === stored?.application.id, "verdict", "the result is not that run's");
+        }
+        if (stored && (run?.state === "failed" || run?.state === "lost")) {
+            check(ending, "verdict", "state has a failure of a run that is going on");
+// A run may end just as it is stopped at its timeout.
+const isUnknown = isForgotten || isCleanedUp || run.stopped;
+            check(ending?.state !== "succeeded" || isUnknown || stored.application.isUntakenSpare, "verdict", "state has a success as a failure");
+            stored.isReported = true;
+        }
+    }
+
+    /** After an `up` that met no trouble, and knew of all runs before it. */
+    onCalmUp({ version, wait }: Inputs, error: Error | undefined) {
+        const { stored, check } = this;
+        const { run, result } = this.stack.state ?? {};
+        if (error) {
+            const hasFailed = run?.state === "failed" || run?.state === "lost";
+            check(hasFailed, "verdict", `\`up\` fails, and the job has not: ${error.stack}`);
+            const { program, ending, isForgotten } = stored?.application ?? {};
+            const endedByItself = ending?.state === "failed" && !ending.killed && !ending.detail;
+            if (program?.error && endedByItself && !run?.stopped && !isForgotten)
+                check(
+                    error.message.includes(program.error),
+                    "verdict",
+                    "the message lacks the driver's error",
+                );
+            return;
+        }
+        check(run?.state !== "failed" && run?.state !== "lost", "verdict", "a failed job does not fail `up`");
+        if (wait) check(run?.state === "succeeded" && result, "verdict", "`up` ends with no verdict");
+        check(stored?.version === version, "once", "the change has not run");
+    }
+}

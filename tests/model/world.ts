@@ -1,0 +1,270 @@
+/** Plays one history against the real SparkJob, and throws if it breaks a rule. */
+import { machine } from "./machine";
+import { randomBytes } from "node:crypto";
+import type { Context } from "../../provider/common/context";
+import type { Job } from "../../provider/spark/job/schema";
+import type { Action, Facts } from "../../provider/spark/run/decide";
+import type { ClusterDriver } from "../../provider/spark/run/driver";
+import { type Application, MemoryCluster, type Program } from "./cluster";
+import type { History, Inputs, Step } from "./histories";
+import { Referee, RULES } from "./rules";
+import { Runner } from "./runner";
+import { Stack } from "./stack";
+
+const START = Date.UTC(2026, 0);
+const [USER, COLLEAGUE] = ["user", "colleague"];
+const CALM = { event: "nothing", edit: undefined, isColleague: false, trouble: undefined } as const;
+
+/** Changes an action, to put a fault into the loop. */
+export type Fault = (action: Action, facts: Facts) => Action;
+
+class World {
+    private readonly lineage = randomBytes(10).toString("hex");
+    private readonly clusters: MemoryCluster[];
+    private readonly referees: Referee[] = [];
+    private readonly programs: History["programs"];
+    private readonly log: string[] = [];
+    private readonly users = new Set([USER]);
+    /** Each user has one on each cluster. */
+    private readonly ledgersUsed = new Set<string>();
+    private inputs: Inputs;
+    private cluster = 0;
+    private runner!: Runner;
+    private lastAction = "the start";
+    private broken?: string;
+
+    constructor(
+        private readonly history: History,
+        fault: Fault,
+        private readonly met: Set<string>,
+    ) {
+        const sharesMarks = history.ledger === "for each user";
+        this.clusters = ["east", "west"].map((name) => new MemoryCluster(this.programOf, name, sharesMarks));
+        this.inputs = history.inputs;
+        this.programs = [...history.programs];
+        this.addStack();
+        machine.now = START;
+        machine.open = (job, context) => this.open(job, context);
+        machine.onDecision = (facts, decided) => {
+            const action = fault(decided, facts);
+            this.runner.pass(`between ${this.lastAction} and ${action.do}`);
+            this.log.push((this.lastAction = action.do));
+            return action;
+        };
+    }
+
+    /** Those of the stack that the commands are for. */
+    private get referee(): Referee {
+        return this.referees.at(-1)!;
+    }
+
+    private get applications(): Application[] {
+        for (const cluster of this.clusters) cluster.catchUp();
+        return this.clusters.flatMap(({ applications }) => applications);
+    }
+
+    /** The names of a stack's records. */
+    private recordsOf({ ids }: Stack): string[] {
+        const names = this.clusters.flatMap(({ ledgers }) => [...ledgers.texts.keys()]);
+        return names.filter((name) => ids.has(/[\da-f]{20}/.exec(name)![0]));
+    }
+
+    /** It does not throw, since the code under test might catch that. */
+    private readonly check = (holds: unknown, rule: keyof typeof RULES, fault: string) => {
+        if (!holds) this.broken ??= `${RULES[rule]}: ${fault}.`;
+    };
+
+    private addStack() {
+        this.referees.push(new Referee(new Stack(`stack ${this.referees.length}`, this.lineage), this.check));
+    }
+
+    private readonly programOf = ([version]: string[], application: Application): Program => {
+        const kind = this.programs.shift() ?? "succeeds";
+        this.log.push(`[${application.id} gets ${version}, which ${kind}]`);
+        this.referees
+            .findLast(({ stack }) => stack.ids.has(application.owner))!
+            .onLaunch(application, version!);
+        return {
+            lastsMs: kind === "is slow" ? 3000 : 100,
+            error: kind === "fails" ? `ValueError: in ${application.id}` : undefined,
+            result: { of: application.id },
+        };
+    };
+
+    private open(job: Job, context: Context): ClusterDriver {
+        const { runner } = context as Context & { runner: Runner };
+        const cluster = this.clusters.find(({ address }) => address === (job.cluster as any).hadoopConfDir)!;
+        const driver = cluster.open(job, context, runner.user);
+        this.ledgersUsed.add(`${runner.user} ${cluster.address}`);
+        const { runs } = driver.ledger;
+        if (this.history.ledger === "on this machine") {
+            const { write } = runs;
+            runs.write = (key, text) => {
+                context.onceStored(
+                    async () => void (runner.pass("before the record goes"), runs.remove(key)),
+                );
+                return write(key, text);
+            };
+        }
+        return runner.reaching(driver);
+    }
+
+    private get job(): Job {
+        const { version, ...inputs } = this.inputs;
+        const cluster = {
+            kind: "yarn",
+            deployMode: "cluster",
+            hadoopConfDir: this.clusters[this.cluster]!.address,
+        };
+        return { ...inputs, cluster, example: "train.py", args: [version], retryDelay: "1s" } as Job;
+    }
+
+    /** Whether state has heard of all that the stack has on record. Only then may it be renamed or moved. */
+    private get isAllStored(): boolean {
+        const { stack } = this.referee;
+        const { run, spare } = stack.state ?? {};
+        return this.recordsOf(stack).every((name) => {
+            const text = this.clusters.map(({ ledgers }) => ledgers.texts.get(name)).join("");
+            const id = name.startsWith("runs/") ? run?.id : name.startsWith("spares/") && spare?.runId;
+            return id && text.includes(`"id":"${id}"`);
+        });
+    }
+
+    private get isInMidMove(): boolean {
+        const { state } = this.referee.stack;
+        const { address } = this.clusters[this.cluster]!;
+        return (
+            state !== undefined && (state.job.cluster as any).hadoopConfDir !== address && !this.isAllStored
+        );
+    }
+
+    private happen(event: Step["event"]) {
+        const last = this.applications.findLast(({ ending }) => !ending);
+        if (event === "a second passes") machine.now += 1000;
+        if (event === "an hour passes") machine.now += 3_600_000;
+        if (event === "a node is lost") last?.end({ state: "failed", detail: "Its node was lost." });
+        if (event === "a person kills") last?.end({ state: "failed", killed: true });
+        if (event === "the cluster forgets")
+            for (const each of this.applications) each.isForgotten = each.ending !== undefined;
+        // The renamed stack stays as it is, and a new one takes its name.
+        if (event === "a rename" && this.isAllStored) this.addStack();
+        if (event === "a move" && this.isAllStored) this.cluster = 1 - this.cluster;
+    }
+
+    private async give(command: Step["command"]) {
+        const { referee, runner, job } = this;
+        const { stack } = referee;
+        if (command === "preview") return void (await stack.preview(job, runner));
+        if (command === "refresh" || command === "up --refresh") await stack.refresh(runner);
+        if (command === "destroy" || command === "up --replace") {
+            const hadState = stack.state !== undefined;
+            referee.onDestroy();
+            await stack.destroy(runner);
+            if (hadState) referee.onDestroyed();
+        }
+        referee.onStored();
+        if (!command.startsWith("up")) return;
+        referee.onUp(this.inputs);
+        await stack.up(job, runner);
+    }
+
+    /** All that belongs to other stacks, and that no command may change. */
+    private othersWork(): string {
+        return JSON.stringify(
+            this.referees
+                .slice(0, -1)
+                .map(({ stack }) => [
+                    this.recordsOf(stack),
+                    this.applications
+                        .filter(({ owner }) => stack.ids.has(owner))
+                        .map(({ ending, isCleanedUp, mail }) => [!!ending?.killed, isCleanedUp, mail]),
+                ]),
+        );
+    }
+
+    private async take({ event, edit, isColleague, trouble, ...step }: Step): Promise<Error | undefined> {
+        this.happen(event);
+        // A destroy gets no inputs, so it cannot find a run on a cluster that state has not heard of.
+        const command = /destroy|replace/.test(step.command) && this.isInMidMove ? "up" : step.command;
+        this.inputs = edit ?? this.inputs;
+        const user = isColleague && this.history.ledger === "for each user" ? COLLEAGUE : USER;
+        this.users.add(user);
+        this.log.push(`\n${event}; ${user}: ${command} ${JSON.stringify(this.inputs)}\n   `);
+        const note = (text: string) => {
+            this.log.push(`<${text}>`);
+            this.met.add(text.replace(/^(Carrying on|Attempt).*/s, "$1"));
+        };
+        const runner = (this.runner = new Runner(user, trouble, note));
+        const { referee, check } = this;
+        const { stack } = referee;
+        const [before, others] = [stack.state, this.othersWork()];
+
+        this.lastAction = "the start";
+        const error = await this.give(command).then(
+            () => undefined,
+            (thrown: Error) => thrown,
+        );
+        runner.end();
+        if (error) this.log.push(`fails: ${error.message}`);
+
+        const own = this.applications.filter(({ owner }) => stack.ids.has(owner));
+        referee.onStored();
+        check(this.othersWork() === others, "ours", "another stack's work was changed");
+        if (command === "preview") check(runner.changes.length === 0, "preview", runner.changes.join());
+        const wasDone = before?.run.state === "succeeded" && before.job.args![0] === this.inputs.version;
+        if (command === "up" && wasDone)
+            check(
+                !/stage|submit/.test(runner.changes.join()),
+                "cost",
+                "an `up` with nothing to run allocates",
+            );
+        const spares = own.filter((each) => each.owner === stack.id && each.isWaitingSpare && !each.mail.at);
+        check(spares.length <= this.ledgersUsed.size, "cost", "the job has more spares than one");
+
+        const isRefused = /was cut short/.test(error?.message ?? "");
+        if (!runner.wasTroubled && !isRefused) {
+            if (command.startsWith("up")) referee.onCalmUp(this.inputs, error);
+            else check(!error, "verdict", `${command} fails: ${error?.stack}`);
+            if (command === "destroy" && before) this.checkNothingIsLeft(own);
+        }
+        if (this.broken) throw new Error(`${this.broken}\n${this.log.join(" ")}`);
+        return error;
+    }
+
+    /** A record and a spare stay where they are a colleague's, or on a cluster that the settings no longer lead to. */
+    private checkNothingIsLeft(own: Application[]) {
+        const isAlone = this.ledgersUsed.size <= 1;
+        const left = own.find((each) => !each.ending && (isAlone || !each.isWaitingSpare));
+        this.check(!left, "cost", `destroy leaves ${left?.id} running`);
+        const records = this.recordsOf(this.referee.stack);
+        this.check(!isAlone || records.length === 0, "ours", `destroy leaves ${records.join(", ")}`);
+    }
+
+    /** Whatever has happened, the job can then be brought to a success, stays there, and can be destroyed. */
+    async play() {
+        for (const step of this.history.steps) await this.take(step);
+        this.programs.length = 0;
+        const edit = { ...this.inputs, wait: true, timeout: undefined };
+        let error: Error | undefined;
+        for (const isColleague of [false, true, false, true, false]) {
+            error = await this.take({
+                ...CALM,
+                edit,
+                isColleague: isColleague && this.users.size > 1,
+                command: "up --refresh",
+            });
+            if (!error) break;
+        }
+        this.check(!error, "verdict", "the job cannot be brought to a success");
+        await this.take({ ...CALM, command: "up" });
+        if (await this.take({ ...CALM, command: "destroy" })) {
+            error = await this.take({ ...CALM, isColleague: true, command: "destroy" });
+            if (error) throw new Error(`The job cannot be destroyed.\n${this.log.join(" ")}`);
+        }
+    }
+}
+
+/** `met` collects each trouble with where it struck, and each message. */
+export function play(history: History, fault: Fault = (action) => action, met = new Set<string>()) {
+    return new World(history, fault, met).play();
+}
