@@ -12,6 +12,8 @@ import { MemoryLedgers } from "./ledger";
 export interface Program {
     /** `Infinity` for one that runs until it is ended. */
     lastsMs: number;
+    /** How much longer than usual it waits for its cluster. */
+    lacksRoomMs?: number;
     /** It prints this and fails. */
     error?: string;
     /** What it reports. */
@@ -33,6 +35,8 @@ export class Application {
     ending?: Ending & { endedAt: number };
     /** The cluster has no account of it any more. */
     isForgotten = false;
+    /** `afterEnd` has been called. */
+    isSettled = false;
     /** Its journal and its mailbox have been removed. */
     isCleanedUp = false;
     mail: { order?: Program; at?: number } = {};
@@ -43,6 +47,10 @@ export class Application {
         readonly owner: string,
         readonly spare?: { expiresAt: number; tokenDigest: string },
     ) {}
+
+    get hasRoomAt(): number {
+        return this.submittedAt + ARRIVAL_MS + QUEUE_MS + ((!this.spare && this.program?.lacksRoomMs) || 0);
+    }
 
     get isWaitingSpare(): boolean {
         return !this.ending && this.spare !== undefined && !this.program;
@@ -74,14 +82,13 @@ export class MemoryCluster {
     catchUp() {
         const now = Date.now();
         for (const application of this.applications) {
-            let at = application.submittedAt + ARRIVAL_MS + QUEUE_MS;
+            let at = application.hasRoomAt;
             if (application.ending || at > now) continue;
             if (application.isWaitingSpare) {
                 const { mail, spare } = application;
                 at = Math.max(at, Math.min(mail.at ?? Infinity, spare!.expiresAt) + MAIL_MS);
                 if (at > now) continue;
-                if (mail.order && mail.at! <= at)
-                    application.program = mail.order;
+                if (mail.order && mail.at! <= at) application.program = mail.order;
                 else application.end({ state: "succeeded" }, at);
             }
             if (!application.program) continue;
@@ -103,7 +110,8 @@ export class MemoryCluster {
         const age = Date.now() - application.submittedAt;
         if (application.ending) return { applicationId: application.id, ...application.ending };
         if (age < ARRIVAL_MS) return { state: "submitting" };
-        return { applicationId: application.id, state: age < ARRIVAL_MS + QUEUE_MS ? "waiting" : "running" };
+        const lacksRoom = Date.now() < application.hasRoomAt;
+        return { applicationId: application.id, state: lacksRoom ? "waiting" : "running", lacksRoom };
     }
 
     private submit({ env, args = [] }: Job, run: Run, { owner }: Context) {
@@ -129,9 +137,9 @@ export class MemoryCluster {
                 const order = name === "order" && JSON.parse(text);
                 if (order && sha256(order.token) !== application.spare!.tokenDigest)
                     return application.end({ state: "failed", detail: "The order is not its owner's." });
-const { mail } = application;
-mail.at ??= Date.now();
-if (order) mail.order ??= this.programOf(order.args, application);
+                const { mail } = application;
+                mail.at ??= Date.now();
+                if (order) mail.order ??= this.programOf(order.args, application);
             },
             wasTaken: async () => {
                 const [application] = this.applicationsOf(run);
@@ -147,7 +155,7 @@ if (order) mail.order ??= this.programOf(order.args, application);
             this.applicationsOf(run).find(({ startedAt }) => startedAt !== undefined);
         const driverOutput = async (run: Run) => {
             const application = started(run);
-            return (application?.ending && application.program!.error) || "";
+            return (application?.ending?.state === "failed" && application.program!.error) || "";
         };
         return {
             address: this.address,
@@ -172,6 +180,9 @@ if (order) mail.order ??= this.programOf(order.args, application);
             },
             stop: async (run) => {
                 for (const each of this.applicationsOf(run)) each.end({ state: "failed", killed: true });
+            },
+            afterEnd: async (run) => {
+                for (const each of this.applicationsOf(run)) each.isSettled = true;
             },
             cleanUp: async (run) => {
                 for (const each of this.applicationsOf(run)) each.isCleanedUp = true;

@@ -37,7 +37,10 @@ export const histories = fc.noBias(
         ledger: oneOf("shared", "for each user", "on this machine"),
         inputs,
         /** What the programs do, in the order in which they start. Any later one succeeds. */
-        programs: fc.array(oneOf("succeeds", "succeeds", "fails", "is slow"), { maxLength: 5 }),
+        programs: fc.array(
+            oneOf("succeeds", "succeeds", "succeeds", "fails", "fails", "is slow", "lacks room"),
+            { maxLength: 5 },
+        ),
         steps: fc.array(step, { minLength: 1, maxLength: 6 }),
     }),
 );

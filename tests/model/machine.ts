@@ -9,18 +9,21 @@ import type { Job } from "../../provider/spark/job/schema";
 import type { Action, decide, Facts } from "../../provider/spark/run/decide";
 import type { ClusterDriver } from "../../provider/spark/run/driver";
 
+export type Decide = (facts: Facts) => Action;
+
 export const machine = {
     now: 0,
     open: undefined as unknown as (job: Job, context: Context) => ClusterDriver,
-    /** Sees each decision, and gives the action to take. */
-    onDecision: (_facts: Facts, action: Action): Action => action,
+    /** Stands between the loop and the real `decide`. */
+    decide: (facts: Facts, real: Decide): Action => real(facts),
 };
 
 const DECIDE = "../../provider/spark/run/decide";
 
 jest.mock(DECIDE, () => {
     const actual = jest.requireActual(DECIDE);
-    const watched: typeof decide = (facts, now) => machine.onDecision(facts, actual.decide(facts, now));
+    const watched: typeof decide = (facts, now) =>
+        machine.decide(facts, (given) => actual.decide(given, now));
     return { ...actual, decide: watched };
 });
 

@@ -1,4 +1,5 @@
 /** The rules that every history has to keep. They go by what has happened on the clusters, not by any record. */
+import { isActive, type Run } from "../../provider/spark/run/record";
 import type { Application } from "./cluster";
 import type { Inputs } from "./histories";
 import type { Stack } from "./stack";
@@ -37,12 +38,12 @@ export class Referee {
 
     onUp({ version, retries }: Inputs) {
         this.mostRetries = Math.max(this.mostRetries, retries);
-for (const launch of this.launches) if (launch.version !== version) launch.isUnwanted = true;
-}
+        for (const launch of this.launches) if (launch.version !== version) launch.isUnwanted = true;
+    }
 
-onDestroy() {
-if (this.stack.state) for (const launch of this.launches) launch.isUnwanted = true;
-}
+    onDestroy() {
+        if (this.stack.state) for (const launch of this.launches) launch.isUnwanted = true;
+    }
 
     onDestroyed() {
         this.oldestValid = this.launches.length;
@@ -94,17 +95,24 @@ if (this.stack.state) for (const launch of this.launches) launch.isUnwanted = tr
         }
         if (stored && (run?.state === "failed" || run?.state === "lost")) {
             check(ending, "verdict", "state has a failure of a run that is going on");
-// A run may end just as it is stopped at its timeout.
-const isUnknown = isForgotten || isCleanedUp || run.stopped;
-            check(ending?.state !== "succeeded" || isUnknown || stored.application.isUntakenSpare, "verdict", "state has a success as a failure");
+            // A run may end just as it is stopped at its timeout.
+            const isUnknown = isForgotten || isCleanedUp || run.stopped;
+            check(
+                ending?.state !== "succeeded" || isUnknown || stored.application.isUntakenSpare,
+                "verdict",
+                "state has a success as a failure",
+            );
             stored.isReported = true;
         }
     }
 
-    /** After an `up` that met no trouble, and knew of all runs before it. */
-    onCalmUp({ version, wait }: Inputs, error: Error | undefined) {
+    /** After an `up` that met no trouble. `before` is the run that was stored when it began. */
+    onCalmUp({ version, wait }: Inputs, error: Error | undefined, before: Run | undefined) {
         const { stored, check } = this;
         const { run, result } = this.stack.state ?? {};
+        const sawTheEnd = run && !isActive(run) && (before?.id !== run.id || isActive(before));
+        if (sawTheEnd && stored && !stored.application.isForgotten)
+            check(stored.application.isSettled, "cost", "what the run held is kept after its end");
         if (error) {
             const hasFailed = run?.state === "failed" || run?.state === "lost";
             check(hasFailed, "verdict", `\`up\` fails, and the job has not: ${error.stack}`);

@@ -1,6 +1,5 @@
 /** Plays one history against the real SparkJob, and throws if it breaks a rule. */
-import { machine } from "./machine";
-import { randomBytes } from "node:crypto";
+import { type Decide, machine } from "./machine";
 import type { Context } from "../../provider/common/context";
 import type { Job } from "../../provider/spark/job/schema";
 import type { Action, Facts } from "../../provider/spark/run/decide";
@@ -8,18 +7,20 @@ import type { ClusterDriver } from "../../provider/spark/run/driver";
 import { type Application, MemoryCluster, type Program } from "./cluster";
 import type { History, Inputs, Step } from "./histories";
 import { Referee, RULES } from "./rules";
-import { Runner } from "./runner";
+import { Runner, TROUBLES } from "./runner";
 import { Stack } from "./stack";
 
 const START = Date.UTC(2026, 0);
 const [USER, COLLEAGUE] = ["user", "colleague"];
 const CALM = { event: "nothing", edit: undefined, isColleague: false, trouble: undefined } as const;
 
-/** Changes an action, to put a fault into the loop. */
-export type Fault = (action: Action, facts: Facts) => Action;
+/** Decides in place of `decide`, to put a fault into the loop. */
+export type Fault = (facts: Facts, decide: Decide) => Action;
+
+let worlds = 0;
 
 class World {
-    private readonly lineage = randomBytes(10).toString("hex");
+    private readonly lineage = String(++worlds).padStart(10, "0").padEnd(20, "0");
     private readonly clusters: MemoryCluster[];
     private readonly referees: Referee[] = [];
     private readonly programs: History["programs"];
@@ -45,15 +46,15 @@ class World {
         this.addStack();
         machine.now = START;
         machine.open = (job, context) => this.open(job, context);
-        machine.onDecision = (facts, decided) => {
-            const action = fault(decided, facts);
+        machine.decide = (facts, decide) => {
+            const action = fault(facts, decide);
             this.runner.pass(`between ${this.lastAction} and ${action.do}`);
             this.log.push((this.lastAction = action.do));
             return action;
         };
     }
 
-    /** Those of the stack that the commands are for. */
+    /** That of the stack that the commands are for. */
     private get referee(): Referee {
         return this.referees.at(-1)!;
     }
@@ -86,6 +87,7 @@ class World {
             .onLaunch(application, version!);
         return {
             lastsMs: kind === "is slow" ? 3000 : 100,
+            lacksRoomMs: kind === "lacks room" ? 5000 : 0,
             error: kind === "fails" ? `ValueError: in ${application.id}` : undefined,
             result: { of: application.id },
         };
@@ -192,7 +194,7 @@ class World {
         this.log.push(`\n${event}; ${user}: ${command} ${JSON.stringify(this.inputs)}\n   `);
         const note = (text: string) => {
             this.log.push(`<${text}>`);
-            this.met.add(text.replace(/^(Carrying on|Attempt).*/s, "$1"));
+            if (TROUBLES.some((kind) => text.startsWith(kind))) this.met.add(text);
         };
         const runner = (this.runner = new Runner(user, trouble, note));
         const { referee, check } = this;
@@ -223,7 +225,8 @@ class World {
 
         const isRefused = /was cut short/.test(error?.message ?? "");
         if (!runner.wasTroubled && !isRefused) {
-            if (command.startsWith("up")) referee.onCalmUp(this.inputs, error);
+            if (command.startsWith("up"))
+                referee.onCalmUp(this.inputs, error, command === "up" ? before?.run : stack.state?.run);
             else check(!error, "verdict", `${command} fails: ${error?.stack}`);
             if (command === "destroy" && before) this.checkNothingIsLeft(own);
         }
@@ -264,7 +267,11 @@ class World {
     }
 }
 
-/** `met` collects each trouble with where it struck, and each message. */
-export function play(history: History, fault: Fault = (action) => action, met = new Set<string>()) {
+/** `met` collects each trouble with where it struck. */
+export function play(
+    history: History,
+    fault: Fault = (facts, decide) => decide(facts),
+    met = new Set<string>(),
+) {
     return new World(history, fault, met).play();
 }

@@ -1,9 +1,90 @@
-import { play } from "../model/world";
+/** The rules of tests/model/rules.ts hold through seeded histories of the real SparkJob, on clusters in memory. */
+import { type Fault, play } from "../model/world";
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
 import fc from "fast-check";
-import { histories } from "../model/histories";
+import { sparkJob } from "../../provider/resources/spark-job";
+import { histories, type History } from "../model/histories";
+import { RULES } from "../model/rules";
+import { repository } from "../testbed/run";
 
-test("x", async () => {
-    const t = performance.now();
-    await fc.assert(fc.asyncProperty(histories, (h) => play(h)), { numRuns: Number(process.env.N ?? 1000), includeErrorInReport: true });
-    console.log(performance.now() - t);
+const HISTORIES = Number(process.env.SPARKYARD_TEST_HISTORIES ?? 10_000);
+
+test(`${HISTORIES} histories keep the rules, with kills before and after every action`, async () => {
+    const met = new Set<string>();
+    await fc.assert(
+        fc.asyncProperty(histories, (history) => play(history, undefined, met)),
+        { numRuns: HISTORIES, includeErrorInReport: true },
+    );
+
+    const page = readFileSync(join(repository, "docs/architecture.md"), "utf8");
+    const rows = page.split("### Actions")[1]!.match(/^\| `[^|]*/gm)!;
+    const kills = [...met].map((trouble) => /^kill between (\w+) and (\w+)$/.exec(trouble) ?? []);
+    const [after, before] = [1, 2].map((side) => new Set(kills.map((kill) => kill[side])));
+    const actions = [...before!].filter((action) => action && action !== "finish");
+    expect(new Set(actions)).toEqual(new Set(rows.join().match(/\w+/g)));
+    expect(actions.filter((action) => !after!.has(action))).toEqual([]);
+});
+
+describe("the histories find a loop that", () => {
+    const without =
+        (step: string): Fault =>
+        (facts, decide) =>
+            decide({ ...facts, done: new Set([...facts.done, step as never]) });
+    const misreading =
+        (change: (facts: any) => object): Fault =>
+        (facts, decide) =>
+            decide({ ...facts, ...(facts.goal === "up" && change(facts)) });
+
+    async function isFound(rule: string, fault?: Fault) {
+        const keepsIt = (history: History) =>
+            play(history, fault).then(
+                () => true,
+                ({ message }) => !message.startsWith(rule),
+            );
+        return (await fc.check(fc.asyncProperty(histories, keepsIt), { numRuns: 10_000, endOnFailure: true }))
+            .failed;
+    }
+
+    test.each<[string, Fault, string]>([
+        [
+            "submits before the record is written",
+            (facts, decide) => {
+                const action = decide(facts);
+                return action.do === "record" && !facts.done.has("submit") ? { do: "submit" } : action;
+            },
+            RULES.once,
+        ],
+        ["writes no mark", without("mark"), RULES.once],
+        ["does not read the record", misreading(() => ({ recorded: undefined })), RULES.once],
+        [
+            "leaves the previous run going",
+            misreading(({ earlier }) => ({ earlier: earlier.filter(({ state }) => state !== "running") })),
+            RULES.once,
+        ],
+        [
+            "retries a run that a person has killed",
+            misreading(({ run }) => ({ run: run && { ...run, stopped: false } })),
+            RULES.once,
+        ],
+        [
+            "takes a submit that is on its way for a lost one",
+            misreading(({ answer }) =>
+                answer?.state === "submitting" ? { answer: { state: "absent" } } : {},
+            ),
+            RULES.verdict,
+        ],
+        ["does nothing after a run's end", without("settle"), RULES.cost],
+        [
+            "leaves the spare at a destroy",
+            (facts, decide) =>
+                facts.goal === "removal" ? without("endSpare")(facts, decide) : decide(facts),
+            RULES.cost,
+        ],
+    ])("%s", async (_, fault, rule) => expect(await isFound(rule, fault)).toBe(true));
+
+    test("takes a job's name for its id", async () => {
+        const spy = jest.spyOn(sparkJob, "unstoredId").mockImplementation(async (_, { owner }) => owner);
+        expect(await isFound(RULES.ours).finally(() => spy.mockRestore())).toBe(true);
+    });
 });
