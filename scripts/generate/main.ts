@@ -12,7 +12,7 @@ async function generatedFiles(): Promise<[path: string, content: string][]> {
     const model = readModel();
     const python = Object.entries(pythonModules(model));
     return [
-        ["docs/reference.md", await referencePage()],
+        ["docs/reference.md", await referencePage(model)],
         [
             "provider/pulumi/plugin/schema.json",
             `${JSON.stringify(pulumiSchema(model, manifest), undefined, 2)}\n`,

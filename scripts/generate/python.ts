@@ -43,6 +43,21 @@ function typeOf(shape: Shape, isInput: boolean): string {
     }
 }
 
+export function fieldNames(model: Model): Set<string> {
+    const fields = [...model.records.values()].flatMap((record) => record.fields);
+    const outputs = model.resources.flatMap((resource) => resource.outputs);
+    return new Set([...fields, ...outputs].map(({ name }) => name));
+}
+
+/** TypeScript's words, with Python's names and values. */
+export function inPython(text: string, names: ReadonlySet<string>): string {
+    const keyOf = (name: string): string => `"${names.has(name) ? snakeCase(name) : name}":`;
+    return inSnakeCase(text.replace(/\s+/g, " "), names)
+        .replace(/`[[{].*?`/g, (code) => code.replace(/(?<=[{,] )(\w+):/g, (_, name: string) => keyOf(name)))
+        .replace(/(?<=`|: )(true|false)\b/g, (word) => literal(word === "true"))
+        .replace(/\bundefined\b/g, "None");
+}
+
 const indented = (lines: string[]): string[] => lines.map((line) => line && INDENT + line);
 
 /** A module that imports what it uses of `available`, which maps modules to their names. */
@@ -77,9 +92,7 @@ class Writer {
     private readonly imports: Record<string, string[]>[];
 
     constructor(private readonly model: Model) {
-        const fields = [...model.records.values()].flatMap((record) => record.fields);
-        const outputs = model.resources.flatMap((resource) => resource.outputs);
-        this.names = new Set([...fields, ...outputs].map(({ name }) => name));
+        this.names = fieldNames(model);
         this.imports = [
             { "collections.abc": ["Mapping", "Sequence"], typing: ["TYPE_CHECKING", "Any", "Literal"] },
             {
@@ -90,16 +103,9 @@ class Writer {
         ];
     }
 
-    /** TypeScript's words, with Python's names and values. */
     private docstring(text: string): string[] {
-        const keyOf = (name: string): string => `"${this.names.has(name) ? snakeCase(name) : name}":`;
-        const inPython = inSnakeCase(text.replace(/\s+/g, " "), this.names)
-            .replace(/`[[{].*?`/g, (code) =>
-                code.replace(/(?<=[{,] )(\w+):/g, (_, name: string) => keyOf(name)),
-            )
-            .replace(/(?<=`|: )(true|false)\b/g, (word) => literal(word === "true"))
-            .replace(/\bundefined\b/g, "None");
-        const lines = `"""${inPython}"""`.match(new RegExp(`\\S.{0,${WIDTH - 10}}(?=\\s|$)`, "g"))!;
+        const quoted = `"""${inPython(text, this.names)}"""`;
+        const lines = quoted.match(new RegExp(`\\S.{0,${WIDTH - 10}}(?=\\s|$)`, "g"))!;
         return text ? lines : [];
     }
 
