@@ -3,7 +3,9 @@ import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { localHost, runOrThrow } from "../../provider/host";
 import { typeErrors } from "../support/compile";
-import { repository } from "../testbed/run";
+import { writeFiles } from "../testbed/project";
+import { pythonTool } from "../testbed/python-tools";
+import { repository, scratch } from "../testbed/run";
 
 const read = (file: string) => readFileSync(join(repository, file), "utf8");
 
@@ -17,19 +19,44 @@ const pages = [
     ...filesIn("docs", /\.md$/),
 ];
 
-test("every TypeScript block compiles, with `yard` and `pulumi` in scope", async () => {
-    const blocks = pages.flatMap((page) =>
-        [...read(page).matchAll(/^ *```(?:ts|typescript)\n([^]*?)^ *```/gm)].map(({ 1: code, index }) => {
-            const imports = Object.entries({ yard: "pulumi-sparkyard", pulumi: "@pulumi/pulumi" })
-                .filter(([name]) => !code.includes(`import * as ${name} `))
-                .map(([name, module]) => `import * as ${name} from "${module}";`);
-            const line = read(page).slice(0, index).split("\n").length;
-            // Padded, so that the compiler's line numbers are those of the page.
-            return [`${page}-${line}`, imports.join(" ") + "\n".repeat(line) + code];
-        }),
+/** The code blocks of one language, each with the line of its page on which its fence stands. */
+const blocksOf = (language: string) =>
+    pages.flatMap((page) =>
+        [...read(page).matchAll(new RegExp(`^ *\`\`\`(?:${language})\n([^]*?)^ *\`\`\``, "gm"))].map(
+            ({ 1: code, index }) => ({ page, code, line: read(page).slice(0, index).split("\n").length }),
+        ),
     );
+
+test("every TypeScript block compiles, with `yard` and `pulumi` in scope", async () => {
+    const blocks = blocksOf("ts|typescript").map(({ page, code, line }) => {
+        const imports = Object.entries({ yard: "pulumi-sparkyard", pulumi: "@pulumi/pulumi" })
+            .filter(([name]) => !code.includes(`import * as ${name} `))
+            .map(([name, module]) => `import * as ${name} from "${module}";`);
+        // Padded, so that the compiler's line numbers are those of the page.
+        return [`${page}-${line}`, imports.join(" ") + "\n".repeat(line) + code];
+    });
     expect(blocks.length).toBeGreaterThan(0);
     expect(await typeErrors(Object.fromEntries(blocks))).toEqual([]);
+});
+
+test("every Python block passes mypy --strict, with `yard` and `pulumi` in scope", async () => {
+    const imports = "import pulumi, pulumi_sparkyard as yard";
+    const blocks = blocksOf("py|python").map(({ page, code, line }) => [
+        `${page.replace(/\W/g, "_")}_${line}.py`,
+        imports + "\n".repeat(line) + code,
+    ]);
+    // Its error shows that mypy has found the package, and has not taken it for untyped.
+    const misspelt = `${imports}\nyard.SparkJob("train", pyFiles=["model"])\n`;
+    const folder = scratch("manual");
+    writeFiles(folder, { ...Object.fromEntries(blocks), "misspelt.py": misspelt });
+    const { stdout } = await localHost.run(
+        [await pythonTool("mypy"), `--config-file=${join(repository, "pyproject.toml")}`, "."],
+        { cwd: folder, env: { MYPYPATH: join(repository, "sdk/python") } },
+    );
+    expect(blocks.length).toBeGreaterThan(15);
+    expect(stdout.split("\n").filter((line) => line.includes("error:"))).toEqual([
+        expect.stringMatching(/^misspelt\.py:2: error: Unexpected keyword argument "pyFiles"/),
+    ]);
 });
 
 test("the reference, the schema and the Python package are current: if not, run `npm run generate`", async () => {
@@ -62,11 +89,11 @@ test("every link inside the repository leads to a file, and to a heading in it",
 
 test("each message that troubleshooting quotes is in the source", () => {
     const sources = filesIn("provider", /\.(ts|py|sh)$/).map(read);
-    const quoted = [...read("docs/troubleshooting.md").matchAll(/^\| `(.*?)` +\|/gm)].map(
+    const quoted = [...read("docs/troubleshooting.md").matchAll(/^- `(.*?)`:/gm)].map(
         ([, message]) => message,
     );
     const isIn = (source: string, message: string) =>
         message.split("…").every((part) => source.includes(part.trim()));
-    expect(quoted.length).toBeGreaterThan(30);
+    expect(quoted).toHaveLength(read("docs/troubleshooting.md").match(/^- /gm)!.length);
     expect(quoted.filter((message) => !sources.some((source) => isIn(source, message)))).toEqual([]);
 });
