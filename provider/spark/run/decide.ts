@@ -56,7 +56,7 @@ export interface UpFacts extends CommonFacts {
     hasResult: boolean;
     /** Whether `stored` is on another cluster than the one that the inputs lead to. Known after "connect". */
     isMoving?: boolean;
-    /** See `Ledger`. Known after "connect". */
+    /** Whether colleagues see the job's marks, but not its record. Known after "connect". */
     sharesMarks?: boolean;
     /** The run that is about to start. It exists in this process only, until "record" makes it `run`. */
     planned?: Run;
@@ -68,7 +68,7 @@ export interface UpFacts extends CommonFacts {
     written?: Run;
     /** What the cluster says of `run`, from "look" until "accept". */
     answer?: Observation;
-    /** When `run` was last seen not to lack room. */
+    /** When `run` last had all the room that it asks of its cluster. */
     hadRoomAt: number;
 }
 
@@ -88,7 +88,7 @@ export function decide(facts: Facts, now: number): Action {
     if (done.has("keep")) return toResult(facts, run);
     if (done.has("record") && !done.has("submit")) return { do: "submit" };
     if (done.has("adopt") && !done.has("carryOn")) return toCarryOn(facts, run);
-    if (hasNews(run, facts.written)) return { do: "recordProgress" };
+    if (hasNews(run, facts.written!)) return { do: "recordProgress" };
     return isActive(run) ? toVerdict(facts, run, now) : afterEnd(facts, run);
 }
 
@@ -107,7 +107,9 @@ function toChooseRun({ job, stored, recorded, spare, isMoving, isCurrent, done }
     if (!done.has("readRecord")) return { do: "readRecord" };
 
     const isStoredOnRecord = stored?.id === recorded?.id;
-    const runsHere = [recorded, isMoving || isStoredOnRecord ? undefined : stored].filter((run) => !!run);
+    // A stored run that is not on record may still be going, unless it is on the cluster that the job leaves.
+    const runsHere = recorded ? [recorded] : [];
+    if (stored && !isStoredOnRecord && !isMoving) runsHere.push(stored);
     const adopt = (run: Run): Action => ({
         do: "adopt",
         run,
@@ -135,6 +137,7 @@ function toCarryOn({ answer, earlier }: UpFacts, run: Run): Action {
 function toRecord(facts: UpFacts, planned: Run): Action {
     const { job, stored, spare, earlier, retired, done } = facts;
     if (!done.has("stage")) {
+        // A warm run has its spare's id.
         const isSpareFree = spare !== undefined && !earlier.some(({ id }) => id === spare);
         return { do: "stage", trySpare: isSpareFree && job.keepWarm !== undefined };
     }
@@ -146,18 +149,21 @@ function toRecord(facts: UpFacts, planned: Run): Action {
     if (!planned.warm && (spare || job.keepWarm) && !done.has("endSpare")) return { do: "endSpare" };
     if (!done.has("makeRoom")) return { do: "makeRoom" };
     // The mark leads the next runner to the record, and the record to the run. So they come in that order.
-    const needsMark = !stored || (facts.sharesMarks && planned.id !== stored.id);
+    const isInState = planned.id === stored?.id;
+    const needsMark = !stored || (facts.sharesMarks && !isInState);
     return needsMark && !done.has("mark") ? { do: "mark" } : { do: "record" };
 }
 
-const hasNews = (run: Run, written = run): boolean =>
+/** Whether the ledger lacks something of `run` that the next runner would have to ask the cluster for. */
+const hasNews = (run: Run, written: Run): boolean =>
     run.seen !== written.seen ||
     run.applicationId !== written.applicationId ||
     isActive(run) !== isActive(written);
 
 function toVerdict({ job, answer, hadRoomAt, done }: UpFacts, run: Run, now: number): Action {
-    if (!answer)
-        return job.wait === false && run.seen && done.has("accept") ? { do: "finish" } : { do: "look" };
+    const isOnCluster = run.seen && done.has("accept");
+    if (!answer) return job.wait === false && isOnCluster ? { do: "finish" } : { do: "look" };
+    // Its submit was under way, and has come to nothing.
     if (answer.state === "absent" && !run.seen) return { do: "accept", answer: NEVER_ARRIVED };
     if (isUnderWay(answer) && isOverdue(job, run, now)) return { do: "stop" };
     if (answer.lacksRoom && now - hadRoomAt > ROOM_WITHIN_MS) return { do: "dismissSpares" };
@@ -168,7 +174,7 @@ function afterEnd(facts: UpFacts, run: Run): Action {
     const { job, spare, done } = facts;
     const state = stateOf(run);
     if (!done.has("settle")) return { do: "settle" };
-    // Nothing of the job has run, so this uses none of its `retries`.
+    // Nothing of the job has run, so this uses none of its `retries`. The spare is in `earlier`, so it runs cold.
     if (state === "untaken") return { do: "plan", attempt: run.attempt, earlier: [run] };
     if ((state === "failed" || state === "lost") && run.attempt <= (job.retries ?? 0)) {
         if (!done.has("waitToRetry")) return { do: "waitToRetry" };
@@ -188,7 +194,7 @@ function toRemove({ stored, recorded, isCurrent, retired, done }: RemovalFacts):
     if (!done.has("readRecord")) return { do: "readRecord" };
     if (stored.id !== recorded?.id && !retired.has(stored.id)) return { do: "retire", run: stored };
     if (!done.has("endSpare")) return { do: "endSpare" };
-    // A job that moves may keep its ledger, where a killed `up` may have left the run that it goes on with.
+    // Two clusters may share a ledger. Then the record may be of a run that a killed move began on the new one.
     if (recorded && isUnstored(recorded, stored) && isCurrent(recorded)) return { do: "finish" };
     if (recorded && !retired.has(recorded.id)) return { do: "retire", run: recorded };
     if (!done.has("removeRecord")) return { do: "removeRecord" };
