@@ -1,0 +1,27 @@
+/** What the contract needs of a cluster, real or in memory. */
+import type { JobContents } from "../../provider/spark/job/files";
+import type { ClusterDriver } from "../../provider/spark/run/driver";
+import type { Run } from "../../provider/spark/run/record";
+
+/** A program that "fails" does so at once, with `KNOWN_ERROR`. The others run until they are released or stopped. */
+export type Program = "succeeds" | "fails" | "is stopped";
+export const KNOWN_ERROR = "told to fail";
+
+export interface RigJob {
+    owner: string;
+    deployMode: Run["deployMode"];
+    contents: JobContents;
+    /** A new driver, as the next runner would open it. */
+    open(): Promise<ClusterDriver>;
+    /** How often the program has started. Neither this nor `isRunning` asks the driver. */
+    starts(): number;
+    isRunning(): boolean;
+    release(): void;
+}
+
+export interface Rig {
+    /** A new job. All jobs of one test are on one cluster. */
+    job(program: Program): Promise<RigJob>;
+    /** The cluster reports that a run is stopped shortly before its program has gone. */
+    outlivesStop?: boolean;
+}
