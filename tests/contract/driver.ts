@@ -124,7 +124,10 @@ export function earlyStopContract(rig: Rig) {
 
         const earlierStarts = run.job.starts();
         await run.submit();
-        await run.untilStarted(earlierStarts + 1);
+        if (rig.keepsVerdicts) {
+            expect(await run.untilVerdict()).toMatchObject({ state: "failed", killed: true });
+            expect(run.job.starts()).toBe(earlierStarts);
+        } else await run.untilStarted(earlierStarts + 1);
         await stopAndCheck(run, rig);
         await run.cleanUp();
     });

@@ -93,5 +93,7 @@ export function kubernetesRig(kubernetes: () => Kubernetes, deployMode: DeployMo
 export function poolRig(site: BatchMachine): Rig {
     let cluster: object;
     beforeEach(() => void ({ cluster } = site.pool()));
-    return gatedRig(() => new JobUnderTest({ cluster, app: "job.sh" }, { "job.sh": SHELL_SCRIPT }));
+    const rig = gatedRig(() => new JobUnderTest({ cluster, app: "job.sh" }, { "job.sh": SHELL_SCRIPT }));
+    // The allocation keeps a folder for each run, with its output, and starts no run that has one.
+    return { ...rig, keepsVerdicts: true };
 }

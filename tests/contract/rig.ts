@@ -24,4 +24,6 @@ export interface Rig {
     job(program: Program): Promise<RigJob>;
     /** The cluster reports that a run is stopped shortly before its program has gone. */
     outlivesStop?: boolean;
+    /** A run that is absent after `cleanUp`, and is submitted again, does not start: it gets its old verdict. */
+    keepsVerdicts?: boolean;
 }
