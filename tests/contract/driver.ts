@@ -2,10 +2,12 @@
  * What the run loop relies on in a `ClusterDriver`. The real drivers and the in-memory one all have to pass it.
  * A submit takes seconds on a real cluster, so each test asks all that it can of its runs.
  */
+import { isUnderWay } from "../../provider/spark/run/driver";
 import { readRun, writeRun } from "../../provider/spark/run/record";
+import { prepareSpare } from "../../provider/spark/run/spare/application";
 import { ledgerContract } from "./ledger";
 import { KNOWN_ERROR, type Program, type Rig } from "./rig";
-import { isUnderWay, TestRun, until } from "./test-run";
+import { TestRun, until } from "./test-run";
 
 async function expectVerdict(run: TestRun, state: "succeeded" | "failed") {
     const verdict = await run.untilVerdict();
@@ -52,16 +54,16 @@ export function driverContract(rig: Rig) {
 
     test("a run that was only staged is absent, and stop and cleanUp leave its record alone", async () => {
         const run = await runOf("fails");
-        const { owner, open, starts } = run.job;
+        const { owner } = run.job.context;
         await run.stage();
-        await writeRun((await open()).ledger, owner, run.unseen);
+        await writeRun((await run.driver()).ledger, owner, run.unseen);
         expect(await run.observe()).toMatchObject({ state: "absent" });
 
         await run.stop();
         await run.cleanUp();
         expect(await run.observe()).toMatchObject({ state: "absent" });
-        expect(starts()).toBe(0);
-        const { ledger } = await open();
+        expect(run.job.starts()).toBe(0);
+        const { ledger } = await run.driver();
         expect(await readRun(ledger, owner)).toEqual(run.unseen);
         await ledger.runs.remove(owner);
     });
@@ -84,8 +86,6 @@ export function driverContract(rig: Rig) {
     test("stop ends a run for good, while another job's run goes on and succeeds", async () => {
         const [stopped, other] = [await runOf("is stopped"), await runOf("succeeds")];
         await stopped.submit();
-        const mailbox = await other.mailbox();
-        await mailbox?.open?.();
         await other.submit();
         await Promise.all([stopped.untilStarted(), other.untilStarted()]);
         expect(stopped.job.isRunning()).toBe(true);
@@ -101,9 +101,6 @@ export function driverContract(rig: Rig) {
         expect(other.job.isRunning()).toBe(true);
         other.job.release();
         await expectVerdict(other, "succeeded");
-        // To its mailbox, this is a spare that has ended with no order.
-        if (mailbox) expect(await (await other.mailbox())!.wasTaken()).toBe(false);
-        await mailbox?.close?.();
         await other.cleanUp();
         expect(stopped.job.starts()).toBe(1);
     });
@@ -111,7 +108,7 @@ export function driverContract(rig: Rig) {
     ledgerContract(rig);
 }
 
-/** The part that takes two more submits, which CI has time for only in memory. */
+/** CI has time for this and for `spareContract` only in memory. `npm run soak -- drivers` has the real drivers. */
 export function earlyStopContract(rig: Rig) {
     const runOf = runsOn(rig);
 
@@ -129,6 +126,28 @@ export function earlyStopContract(rig: Rig) {
             expect(run.job.starts()).toBe(earlierStarts);
         } else await run.untilStarted(earlierStarts + 1);
         await stopAndCheck(run, rig);
+        await run.cleanUp();
+    });
+}
+
+/** For the kinds that keep spares. */
+export function spareContract(rig: Rig) {
+    const runOf = runsOn(rig);
+
+    test("a spare that ends with no order was not taken, and its run is no success", async () => {
+        const run = await runOf("succeeds");
+        const { contents, open } = run.job;
+        run.unseen = run.latest = { ...run.unseen, warm: true };
+        const work = { session: await open(), contents, fingerprint: {}, open };
+        const mailbox = await run.mailbox();
+        const terms = { expiresAt: Date.now(), token: "never sent" };
+        const submission = await run.stage(await prepareSpare(work, run.unseen, terms, mailbox));
+        await mailbox.open?.();
+        await submission.submit();
+
+        expect(await run.untilVerdict()).toMatchObject({ state: "lost", untaken: true });
+        expect(await (await run.mailbox()).wasTaken()).toBe(false);
+        expect(run.job.starts()).toBe(0);
         await run.cleanUp();
     });
 }

@@ -37,12 +37,12 @@ function gatedRig(jobAt: (gate: Gate, program: Program) => JobUnderTest | Promis
             const subject = await jobAt(gate, program);
             subject.inputs.args = [gate.folder];
             const { context } = subject;
-            const job = await subject.check();
+            const inputs = await subject.check();
             return {
-                owner: context.owner,
-                deployMode: job.cluster.deployMode ?? "client",
-                contents: await readContents(job, context),
-                open: async () => (await openSession(job, context)).driver,
+                inputs,
+                context,
+                contents: await readContents(inputs, context),
+                open: (job = inputs) => openSession(job, context),
                 starts: () => gate.starts.length,
                 // In a pod or on a pool's node, the id that the program knows itself by is not this machine's.
                 isRunning: () => processes().some(({ command }) => command.includes(gate.folder)),

@@ -1,18 +1,19 @@
 /** What the contract needs of a cluster, real or in memory. */
+import type { Context } from "../../provider/common/context";
 import type { JobContents } from "../../provider/spark/job/files";
-import type { ClusterDriver } from "../../provider/spark/run/driver";
-import type { Run } from "../../provider/spark/run/record";
+import type { Job } from "../../provider/spark/job/schema";
+import type { Session } from "../../provider/spark/run/driver";
 
 /** A program that "fails" does so at once, with `KNOWN_ERROR`. The others run until they are released or stopped. */
 export type Program = "succeeds" | "fails" | "is stopped";
 export const KNOWN_ERROR = "told to fail";
 
 export interface RigJob {
-    owner: string;
-    deployMode: Run["deployMode"];
+    inputs: Job;
+    context: Context;
     contents: JobContents;
-    /** A new driver, as the next runner would open it. */
-    open(): Promise<ClusterDriver>;
+    /** With a new driver, as the next runner would open it. A spare has other `inputs` than its job. */
+    open(inputs?: Job): Promise<Session>;
     /** How often the program has started. Neither this nor `isRunning` asks the driver. */
     starts(): number;
     isRunning(): boolean;

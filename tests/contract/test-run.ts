@@ -1,10 +1,8 @@
 import { poll } from "../../provider/common/poll";
-import type { Observation } from "../../provider/spark/run/driver";
+import { isUnderWay, type Observation } from "../../provider/spark/run/driver";
 import { newRun, type Run } from "../../provider/spark/run/record";
 import type { Submission } from "../../provider/spark/submit/submission";
 import type { RigJob } from "./rig";
-
-export const isUnderWay = ({ state }: Observation) => ["submitting", "waiting", "running"].includes(state);
 
 export function until<T>(what: string, look: () => Promise<T | false>): Promise<T> {
     return poll(look, {
@@ -24,12 +22,13 @@ export class TestRun {
     latest: Run;
 
     constructor(readonly job: RigJob) {
-        this.unseen = this.latest = newRun({}, job.deployMode);
+        this.unseen = this.latest = newRun({}, job.inputs.cluster.deployMode);
     }
 
-    async stage(): Promise<Submission> {
-        const driver = await this.job.open();
-        const submission = await driver.prepare(this.unseen, this.job.contents);
+    /** Stages the job's own submission, unless it is given another. */
+    async stage(given?: Submission): Promise<Submission> {
+        const driver = await this.driver();
+        const submission = given ?? (await driver.prepare(this.unseen, this.job.contents));
         await submission.stage();
         const { location, user, uses, journal } = submission;
         this.unseen = this.latest = {
@@ -43,13 +42,14 @@ export class TestRun {
         return submission;
     }
 
+    driver = async () => (await this.job.open()).driver;
     submit = async () => (await this.stage()).submit();
-    observe = async (run = this.latest) => (await this.job.open()).observe(run);
-    output = async () => (await this.job.open()).driverOutput(this.latest);
-    stop = async (run = this.latest) => (await this.job.open()).stop(run);
-    afterEnd = async (isOnRecord: boolean) => (await this.job.open()).afterEnd?.(this.latest, isOnRecord);
-    cleanUp = async () => (await this.job.open()).cleanUp(this.latest);
-    mailbox = async () => (await this.job.open()).spares?.mailbox(this.latest);
+    observe = async (run = this.latest) => (await this.driver()).observe(run);
+    output = async () => (await this.driver()).driverOutput(this.latest);
+    stop = async (run = this.latest) => (await this.driver()).stop(run);
+    afterEnd = async (isOnRecord: boolean) => (await this.driver()).afterEnd?.(this.latest, isOnRecord);
+    cleanUp = async () => (await this.driver()).cleanUp(this.latest);
+    mailbox = async () => (await (await this.driver()).spares!.mailbox(this.latest))!;
 
     /** A look at a run that has been submitted, and not stopped. */
     async look(): Promise<Observation> {
