@@ -65,6 +65,13 @@ export class Application {
     }
 }
 
+export interface Traits {
+    /** As YARN does. */
+    sharesMarks?: boolean;
+    /** As Kubernetes does: it has no account of a run that it was told to stop or to clean up. */
+    forgetsRetired?: boolean;
+}
+
 export class MemoryCluster {
     readonly applications: Application[] = [];
     readonly ledgers;
@@ -73,9 +80,9 @@ export class MemoryCluster {
     constructor(
         private readonly programOf: (args: string[], application: Application) => Program,
         readonly address = "memory",
-        sharesMarks = false,
+        private readonly traits: Traits = {},
     ) {
-        this.ledgers = new MemoryLedgers(sharesMarks);
+        this.ledgers = new MemoryLedgers(traits.sharesMarks ?? false);
     }
 
     /** Lets all that was due by now happen. */
@@ -151,6 +158,7 @@ export class MemoryCluster {
     }
 
     open(job: Job, context: Context, user = "user"): ClusterDriver {
+        const { forgetsRetired = false } = this.traits;
         const started = (run: Run) =>
             this.applicationsOf(run).find(({ startedAt }) => startedAt !== undefined);
         const driverOutput = async (run: Run) => {
@@ -179,13 +187,19 @@ export class MemoryCluster {
                 return result ? JSON.stringify({ version: 1, curves: [], saved: null, result }) : undefined;
             },
             stop: async (run) => {
-                for (const each of this.applicationsOf(run)) each.end({ state: "failed", killed: true });
+                for (const each of this.applicationsOf(run)) {
+                    each.end({ state: "failed", killed: true });
+                    each.isForgotten = forgetsRetired;
+                }
             },
             afterEnd: async (run) => {
                 for (const each of this.applicationsOf(run)) each.isSettled = true;
             },
             cleanUp: async (run) => {
-                for (const each of this.applicationsOf(run)) each.isCleanedUp = true;
+                for (const each of this.applicationsOf(run)) {
+                    each.isCleanedUp = true;
+                    each.isForgotten = forgetsRetired;
+                }
             },
         };
     }

@@ -39,8 +39,9 @@ class World {
         fault: Fault,
         private readonly met: Set<string>,
     ) {
-        const sharesMarks = history.ledger === "for each user";
-        this.clusters = ["east", "west"].map((name) => new MemoryCluster(this.programOf, name, sharesMarks));
+        const isLikeYarn = history.ledger === "for each user";
+        const traits = { sharesMarks: isLikeYarn, forgetsRetired: !isLikeYarn };
+        this.clusters = ["east", "west"].map((name) => new MemoryCluster(this.programOf, name, traits));
         this.inputs = history.inputs;
         this.programs = [...history.programs];
         this.addStack();

@@ -6,11 +6,7 @@ import { KNOWN_ERROR, type Rig } from "../contract/rig";
 import { MemoryCluster } from "../model/cluster";
 import { testContext } from "../support/context";
 
-const cluster = new MemoryCluster(([program]) =>
-    program === "fails" ? { lastsMs: 0, error: KNOWN_ERROR } : { lastsMs: Infinity },
-);
-
-const rig: Rig = {
+const rigOn = (cluster: MemoryCluster): Rig => ({
     async job(program) {
         const context = testContext(".");
         const inputs = { cluster: { kind: "yarn", deployMode: "cluster" }, args: [program] } as Job;
@@ -37,8 +33,14 @@ const rig: Rig = {
             },
         };
     },
-};
+});
 
-driverContract(rig);
-earlyStopContract(rig);
-spareContract(rig);
+const programOf = ([program]: string[]) =>
+    program === "fails" ? { lastsMs: 0, error: KNOWN_ERROR } : { lastsMs: Infinity };
+
+describe.each([{ sharesMarks: true }, { forgetsRetired: true }])("a cluster with %j", (traits) => {
+    const rig = rigOn(new MemoryCluster(programOf, "memory", traits));
+    driverContract(rig);
+    earlyStopContract(rig);
+    spareContract(rig);
+});
