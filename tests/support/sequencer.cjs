@@ -1,39 +1,63 @@
-const { basename } = require("node:path");
+const { basename, dirname } = require("node:path");
 
 /**
  * Jest has no timings on a new machine, and a long file that starts last leaves the other worker idle.
- * The pools mostly wait for timers, so each runs beside a file that needs the cores.
+ * Keep these in step with the times that a run prints. The pools mostly wait, so one runs beside BigDL.
  */
 const LONGEST_FIRST = [
-    "bigdl",
-    "pool-pbs",
-    "keep-warm",
-    "pool-slurm",
-    "dataset-cluster",
-    "cli-clusters",
-    "kubernetes-spark",
-    "fashion-mnist-yarn",
-    "fashion-mnist-python",
-    "yarn-sites",
-    "kubernetes-lifecycle",
-    "ownership",
-    "adapters-options",
-    "adapters",
-    "python",
-    "npm-start",
-    "spark-crashes",
-    "project-files",
-    "package-install",
-    "gitops",
-    "history",
-    "script-parity",
-    "release-surface",
-    "release-upgrade",
-    "release-upgrade-python",
+    "systems/bigdl",
+    "systems/pool-slurm",
+    "systems/kubernetes-spark",
+    "systems/kubernetes-lifecycle",
+    "systems/pool-pbs",
+    "systems/dataset-cluster",
+    "systems/release-upgrade",
+    "systems/adapters",
+    "systems/adapters-options",
+    "systems/driver-contract",
+    "systems/spark-kerberos",
+    "systems/package-install",
+    "systems/keep-warm",
+    "systems/gitops",
+    "systems/release-surface",
+    "systems/python",
+    "systems/dataset-secure",
+    "systems/fashion-mnist-python",
+    "systems/yarn-sites",
+    "systems/ownership",
+    "systems/cli-clusters",
+    "systems/spark-via",
+    "systems/dataset-ssh",
+    "systems/project-files",
+    "systems/release-upgrade-python",
+    "systems/spark-crashes",
+    "systems/history",
+    "systems/yaml",
+    "systems/spark-standalone",
+    "systems/script-parity",
+    "systems/job-texts",
+    "systems/sweep",
+    "systems/pbs-stand-in",
+    "systems/rotated-secrets",
+    "integration/npm-start",
+    "integration/spark-yarn",
+    "integration/cli",
+    "integration/packing-build",
+    "integration/conda-archive",
+    "unit/cli-convert-scripts",
+    "integration/spark-local",
+    "integration/cli-convert",
+    "integration/engine",
+    "integration/dataset-faults",
+    "integration/dataset-engine",
+    "integration/release-digests",
+    "integration/packing-installed",
+    "integration/dataset-contract",
+    "integration/edits-during-up",
 ];
 
 const rank = ({ path }) => {
-    const at = LONGEST_FIRST.indexOf(basename(path, ".test.ts"));
+    const at = LONGEST_FIRST.indexOf(`${basename(dirname(path))}/${basename(path, ".test.ts")}`);
     return at < 0 ? LONGEST_FIRST.length : at;
 };
 
