@@ -20,6 +20,7 @@ import { typeErrors } from "../support/compile";
 import { testContext } from "../support/context";
 import { declaredBy, POOL_SUBMITS, SUBMITS, WITH_UNKNOWNS } from "../support/converted";
 import { isConverted, scripts } from "../support/scripts";
+import { soakOnly } from "../support/soak-only";
 import { QUICK_JVM } from "../testbed/hadoop-install";
 import { Project, writeFiles } from "../testbed/project";
 import { scratch } from "../testbed/run";
@@ -232,36 +233,38 @@ test("a script reads the same however it was saved or passed, and nothing in it 
     });
 });
 
-test("through the engine, the stack's settings choose the job, which finds its Spark and the modules beside it", async () => {
-    const launchers = scratch("launchers");
-    symlinkSync(join(await sparkHome(), "bin/spark-submit"), join(launchers, "spark3-submit"));
-    const files = {
-        "jobs/train.py":
-            'import sys\nfrom model.net import WIDTH\nopen(sys.argv[1], "w").write(f"{WIDTH} {sys.argv[2:]}")',
-        "jobs/model/__init__.py": "",
-        "jobs/model/net.py": "import sizes\nWIDTH = sizes.WIDE",
-        "jobs/sizes.py": "WIDE = 8",
-        "jobs/run.sh": `cd "$(dirname "$0")"
+soakOnly(() => {
+    test("through the engine, the stack's settings choose the job, which finds its Spark and the modules beside it", async () => {
+        const launchers = scratch("launchers");
+        symlinkSync(join(await sparkHome(), "bin/spark-submit"), join(launchers, "spark3-submit"));
+        const files = {
+            "jobs/train.py":
+                'import sys\nfrom model.net import WIDTH\nopen(sys.argv[1], "w").write(f"{WIDTH} {sys.argv[2:]}")',
+            "jobs/model/__init__.py": "",
+            "jobs/model/net.py": "import sizes\nWIDTH = sizes.WIDE",
+            "jobs/sizes.py": "WIDE = 8",
+            "jobs/run.sh": `cd "$(dirname "$0")"
             case "$1" in
                 train) spark3-submit --master "$URL" train.py "$OUT" $MORE ;;
                 report) spark-submit report.py "$ONLY_FOR_REPORTS" ;;
                 *) exit 2 ;;
             esac`,
-    };
-    const project = await Project.create(files, { JAVA_TOOL_OPTIONS: QUICK_JVM });
-    project.env.PATH = `${launchers}:${project.env.PATH}`;
-    const { stdout } = await sparkyard(project, "convert", "--language=typescript", "jobs/run.sh");
-    project.write({ "index.js": transformSync(stdout, { loader: "ts", format: "cjs" }).code });
-    const settings = { arg1: "trian", url: "local[2]", out: project.path("out"), more: " a  b" };
-    await project.succeed(
-        "config",
-        "set-all",
-        ...Object.entries(settings).map((pair) => `--plaintext=${pair.join("=")}`),
-    );
-    expect((await project.pulumi("preview")).output).toContain("the script stops at line 5");
+        };
+        const project = await Project.create(files, { JAVA_TOOL_OPTIONS: QUICK_JVM });
+        project.env.PATH = `${launchers}:${project.env.PATH}`;
+        const { stdout } = await sparkyard(project, "convert", "--language=typescript", "jobs/run.sh");
+        project.write({ "index.js": transformSync(stdout, { loader: "ts", format: "cjs" }).code });
+        const settings = { arg1: "trian", url: "local[2]", out: project.path("out"), more: " a  b" };
+        await project.succeed(
+            "config",
+            "set-all",
+            ...Object.entries(settings).map((pair) => `--plaintext=${pair.join("=")}`),
+        );
+        expect((await project.pulumi("preview")).output).toContain("the script stops at line 5");
 
-    await project.succeed("config", "set", "arg1", "train");
-    expect((await project.up()).changes).toEqual({ train: "create" });
-    expect(readFileSync(project.path("out"), "utf8")).toBe("8 ['a', 'b']");
-    expect((await project.preview()).changes).toEqual({});
+        await project.succeed("config", "set", "arg1", "train");
+        expect((await project.up()).changes).toEqual({ train: "create" });
+        expect(readFileSync(project.path("out"), "utf8")).toBe("8 ['a', 'b']");
+        expect((await project.preview()).changes).toEqual({});
+    });
 });

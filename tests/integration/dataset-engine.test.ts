@@ -3,6 +3,7 @@ import { cpSync, existsSync } from "node:fs";
 import { expect, test } from "@jest/globals";
 import { filesAt, uniqueName } from "../support/datasets";
 import { startProxy } from "../support/faulty-proxy";
+import { soakOnly } from "../support/soak-only";
 import { sharedHadoop } from "../testbed/hadoop";
 import { program, Project, writeFiles } from "../testbed/project";
 import { scratch, waitFor } from "../testbed/run";
@@ -12,21 +13,23 @@ const datasetProgram = (args: object) =>
         const data = new yard.HdfsDataset("data", { source: process.env.SOURCE ?? "data", ...${JSON.stringify(args)} });
         Object.assign(exports, { uri: data.uri, digest: data.digest });`);
 
-test("another checkout with its source elsewhere sees no change, and can destroy", async () => {
-    const source = scratch("source");
-    writeFiles(source, { "a.csv": "1" });
-    const project = await Project.create(datasetProgram({ destination: "out/data" }), { SOURCE: source });
-    expect((await project.up()).outputs).toEqual({
-        uri: `file://${project.path("out/data")}`,
-        digest: expect.stringMatching(/^[0-9a-f]{64}$/),
-    });
+soakOnly(() => {
+    test("another checkout with its source elsewhere sees no change, and can destroy", async () => {
+        const source = scratch("source");
+        writeFiles(source, { "a.csv": "1" });
+        const project = await Project.create(datasetProgram({ destination: "out/data" }), { SOURCE: source });
+        expect((await project.up()).outputs).toEqual({
+            uri: `file://${project.path("out/data")}`,
+            digest: expect.stringMatching(/^[0-9a-f]{64}$/),
+        });
 
-    const runner = project.checkOutElsewhere();
-    runner.env.SOURCE = scratch("source");
-    cpSync(source, runner.env.SOURCE, { recursive: true });
-    expect((await runner.preview()).changes).toEqual({});
-    await runner.destroy();
-    expect([project, runner].map((each) => existsSync(each.path("out")))).toEqual([false, false]);
+        const runner = project.checkOutElsewhere();
+        runner.env.SOURCE = scratch("source");
+        cpSync(source, runner.env.SOURCE, { recursive: true });
+        expect((await runner.preview()).changes).toEqual({});
+        await runner.destroy();
+        expect([project, runner].map((each) => existsSync(each.path("out")))).toEqual([false, false]);
+    });
 });
 
 test("a killed provider leaves no short file, and the next up converges, even with the edit undone", async () => {

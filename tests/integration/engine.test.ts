@@ -2,48 +2,47 @@
 import { existsSync, renameSync, rmSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { Gate, gatedScript } from "../support/jobs";
+import { pythonAsSpark } from "../support/python-as-spark";
+import { soakOnly } from "../support/soak-only";
 import { type Files, program, Project, writeFiles } from "../testbed/project";
 import { scratch } from "../testbed/run";
-import { quickSpark, sparkHome } from "../testbed/spark";
 
-async function create(body: string, files: Files = {}) {
-    return Project.create(
-        { ...program(body), ...files },
-        { SPARK_HOME: await sparkHome(), ...(await quickSpark()) },
-    );
-}
+const create = (body: string, files: Files = {}) =>
+    Project.create({ ...program(body), ...files }, { SPARK_HOME: pythonAsSpark() });
 
-test("args that Pulumi marks as a whole run the job when they change, also after a killed up", async () => {
-    const gate = new Gate();
-    const body = (day: number, password = "password-one") => `
+soakOnly(() => {
+    test("args that Pulumi marks as a whole run the job when they change, also after a killed up", async () => {
+        const gate = new Gate();
+        const body = (day: number, password = "password-one") => `
         const args = pulumi.secret("token-4711").apply((token) => ["${gate.folder}", "--token", token, "--day", "${day}"]);
         new yard.SparkJob("job", { app: "job.py", args, env: { PASS: pulumi.secret("${password}") } });`;
-    const project = await create(body(1), { "job.py": gatedScript() });
-    gate.open();
-    await project.up();
-    expect(project.resource("job").outputs.__provider).toBe(
-        'exports.handler = () => require("module").createRequire(process.cwd() + "/")' +
-            '("pulumi-sparkyard/provider").providerFor("SparkJob");',
-    );
+        const project = await create(body(1), { "job.py": gatedScript() });
+        gate.open();
+        await project.up();
+        expect(project.resource("job").outputs.__provider).toBe(
+            'exports.handler = () => require("module").createRequire(process.cwd() + "/")' +
+                '("pulumi-sparkyard/provider").providerFor("SparkJob");',
+        );
 
-    project.write(program(body(1, "password-two")));
-    const rotated = await project.up();
-    expect(rotated.changes).toEqual({});
-    expect(rotated.output).toMatch(/env.PASS is a secret and has changed.*`triggers`/);
-    expect((await project.preview()).output).not.toContain("has changed");
+        project.write(program(body(1, "password-two")));
+        const rotated = await project.up();
+        expect(rotated.changes).toEqual({});
+        expect(rotated.output).toMatch(/env.PASS is a secret and has changed.*`triggers`/);
+        expect((await project.preview()).output).not.toContain("has changed");
 
-    rmSync(join(gate.folder, "exit-0"));
-    project.write(program(body(2)));
-    const killed = project.startUp();
-    await gate.reached(2);
-    await killed.kill();
-    project.write(program(body(3)));
-    const third = project.startUp();
-    await gate.reached(3);
-    gate.open();
-    expect((await third.outcome).output).toContain("because of a change in: args");
-    expect(project.stateText()).not.toContain("token-4711");
-    expect((await project.preview()).changes).toEqual({});
+        rmSync(join(gate.folder, "exit-0"));
+        project.write(program(body(2)));
+        const killed = project.startUp();
+        await gate.reached(2);
+        await killed.kill();
+        project.write(program(body(3)));
+        const third = project.startUp();
+        await gate.reached(3);
+        gate.open();
+        expect((await third.outcome).output).toContain("because of a change in: args");
+        expect(project.stateText()).not.toContain("token-4711");
+        expect((await project.preview()).changes).toEqual({});
+    });
 });
 
 test("in a workspace where only a library depends on the package, the provider is found", async () => {

@@ -3,21 +3,11 @@ import { join } from "node:path";
 import { localHost } from "../../provider/host";
 import { withoutDocuments } from "../../provider/spark/run/journal/sources";
 import { asDriver } from "../support/job-module";
-import { pythonTool, sharedInstall } from "../testbed/python-tools";
+import { pythonTool } from "../testbed/python-tools";
 import { repository } from "../testbed/run";
 
 /** mypy's environment has NumPy. */
 const withNumPy = async () => ({ python: join(await pythonTool("mypy"), "../python") });
-
-test("the wheel's module only prints, and loads nothing of Pulumi's or Spark's", async () => {
-    const script = `import sys, sparkyard_job as job
-job.log(step=1, loss=0.5); job.report({"a/b": [1]}, c="d"); print(job.save(job.__file__, "x") == f"file://{job.__file__}")
-print([name for name in sys.modules if name.startswith(("pulumi", "pyspark"))])`;
-    const { stdout } = await localHost.run([join(await sharedInstall(), "bin/python"), "-c", script]);
-    expect(stdout).toMatch(
-        /^sparkyard_job.log: step=1 loss=0.5\nsparkyard_job.report: a\/b=\[1\] c=d\nsparkyard_job.save: x=\S+\nTrue\n\[\]\n$/,
-    );
-});
 
 test("it takes NumPy's numbers, and what JSON lacks becomes null", async () => {
     const script = `

@@ -4,6 +4,7 @@ import { join } from "node:path";
 import { localHost, type Variables } from "../../provider/host";
 import { findPython } from "../../provider/host/python";
 import { pathWithOnly } from "../support/path";
+import { soakOnly } from "../support/soak-only";
 import { cacheWithSpark, copyOfCheckout, lendNodeModules } from "../testbed/checkout";
 import { fashionMnistData } from "../testbed/fashion-mnist";
 import { writeFiles } from "../testbed/project";
@@ -63,17 +64,19 @@ describe("one stack, from its first run to its end", () => {
         expect(accuracyIn(output)).toBeGreaterThanOrEqual(0.85);
     });
 
-    test("a copy at another path, with an empty cache, previews no changes and builds nothing", async () => {
-        const copy = scratch("copy");
-        fs.cpSync(clone, copy, { recursive: true, verbatimSymlinks: true });
-        const other = { SPARKYARD_CACHE_DIR: scratch("cache"), SPARKYARD_STATE_DIR: scratch("state") };
-        expect(await start(["preview", "--expect-no-changes"], other, copy)).toContain("4 unchanged");
-        expect(fs.readdirSync(other.SPARKYARD_CACHE_DIR)).not.toContain("tools");
+    soakOnly(() => {
+        test("a copy at another path, with an empty cache, previews no changes and builds nothing", async () => {
+            const copy = scratch("copy");
+            fs.cpSync(clone, copy, { recursive: true, verbatimSymlinks: true });
+            const other = { SPARKYARD_CACHE_DIR: scratch("cache"), SPARKYARD_STATE_DIR: scratch("state") };
+            expect(await start(["preview", "--expect-no-changes"], other, copy)).toContain("4 unchanged");
+            expect(fs.readdirSync(other.SPARKYARD_CACHE_DIR)).not.toContain("tools");
+        });
     });
 
     test("an edit to the training script reruns the job only", async () => {
         const script = join(clone, "examples/fashion-mnist/train.py");
-        fs.writeFileSync(script, fs.readFileSync(script, "utf8").replace("default=4", "default=1"));
+        fs.writeFileSync(script, "import sparkyard_job\nsparkyard_job.report(accuracy=0.1)\n");
         const output = await start();
         expect(output).toMatch(/SparkJob train updated/);
         expect(output).toMatch(/1 updated\s+3 unchanged/);

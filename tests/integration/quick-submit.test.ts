@@ -3,6 +3,7 @@ import { chmodSync, readdirSync, statSync, truncateSync } from "node:fs";
 import { join } from "node:path";
 import { localHost } from "../../provider/host";
 import { quickWrapper, SUBMITTING_JVM } from "../../provider/spark/clusters/yarn/submitting-jvm";
+import { soakOnly } from "../support/soak-only";
 import { writeFiles } from "../testbed/project";
 import { scratch } from "../testbed/run";
 import { sparkHome } from "../testbed/spark";
@@ -37,20 +38,22 @@ test("a cache's second submit keeps its classes, and later ones start from them 
     expect(await submit(tools)).toEqual(PLAIN);
 });
 
-test("a submit that fails keeps its exit code and no classes, and the next does not try again", async () => {
-    const tools = scratch("tools");
-    await submit(tools);
-    expect(await submit(tools, { argument: "absent.jar" })).toEqual({ exitCode: 1, isQuick: false });
-    expect(await submit(tools)).toEqual(PLAIN);
-    expect(filesIn(tools).slice(1)).toEqual([expect.stringMatching(/attempt$/)]);
-});
+soakOnly(() => {
+    test("a submit that fails keeps its exit code and no classes, and the next does not try again", async () => {
+        const tools = scratch("tools");
+        await submit(tools);
+        expect(await submit(tools, { argument: "absent.jar" })).toEqual({ exitCode: 1, isQuick: false });
+        expect(await submit(tools)).toEqual(PLAIN);
+        expect(filesIn(tools).slice(1)).toEqual([expect.stringMatching(/attempt$/)]);
+    });
 
-test("a Java that cannot keep classes submits all the same", async () => {
-    const tools = scratch("tools");
-    // With this, the JDK's own archive does not fit.
-    const env = { JAVA_TOOL_OPTIONS: "-XX:ObjectAlignmentInBytes=16" };
-    await submit(tools, { env });
-    expect([await submit(tools, { env }), archiveIn(tools)]).toEqual([PLAIN, undefined]);
+    test("a Java that cannot keep classes submits all the same", async () => {
+        const tools = scratch("tools");
+        // With this, the JDK's own archive does not fit.
+        const env = { JAVA_TOOL_OPTIONS: "-XX:ObjectAlignmentInBytes=16" };
+        await submit(tools, { env });
+        expect([await submit(tools, { env }), archiveIn(tools)]).toEqual([PLAIN, undefined]);
+    });
 });
 
 test("a site's settings, the user's own archive and an awkward path each leave the submit as it is", async () => {

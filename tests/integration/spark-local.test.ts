@@ -3,6 +3,7 @@ import { join } from "node:path";
 import { localHost, runOrThrow } from "../../provider/host";
 import { awkwardArguments, Gate, gatedScript, JobUnderTest, WRITE_RESULT } from "../support/jobs";
 import { withVariables } from "../support/packing";
+import { pythonAsSpark } from "../support/python-as-spark";
 import { isAlive } from "../testbed/processes";
 import { writeFiles } from "../testbed/project";
 import { scratch, waitFor } from "../testbed/run";
@@ -133,7 +134,10 @@ test("a bundled example runs, and one that this Spark lacks is named", async () 
 test("retries stop at the first success, with a hint for the failure before it", async () => {
     const script =
         "import os\nif not os.path.exists('tried'):\n    open('tried', 'w')\n    import tensorflaw\n";
-    const job = new JobUnderTest({ app: "job.py", retries: 3, retryDelay: "0.1s" }, { "job.py": script });
+    const job = new JobUnderTest(
+        { app: "job.py", retries: 3, retryDelay: "0.1s", sparkHome: pythonAsSpark() },
+        { "job.py": script },
+    );
 
     expect((await job.up()).state).toBe("succeeded");
 
@@ -180,7 +184,7 @@ test("with wait: false, a change stops the previous run, a refresh reports, and 
 
 test("an old result is not taken for a new one, and a mended one needs no new run", async () => {
     const job = new JobUnderTest(
-        { app: "job.py", resultFile: "m.json" },
+        { app: "job.py", resultFile: "m.json", sparkHome: pythonAsSpark() },
         { "job.py": "", "m.json": '{"old": 1}' },
     );
     expect(await job.failure()).toMatch(/^resultFile: the job succeeded, but did not write/);

@@ -4,6 +4,7 @@ import { join } from "node:path";
 import { serving } from "../support/file-server";
 import { Gate, JobUnderTest, START_SPARK, WRITE_RESULT } from "../support/jobs";
 import { commandLinesWith } from "../support/secrets";
+import { soakRows } from "../support/soak-only";
 import { sharedHadoop } from "../testbed/hadoop";
 import { sampleJar } from "../testbed/sample-jar";
 import { quickSpark, sparkHome } from "../testbed/spark";
@@ -18,7 +19,9 @@ beforeAll(async () => {
 
 const PADDED = { "spark.my.tab": "\t", "spark.my.prefix": "run: ", "spark.my.quote": ' "it\'s" $HOME ' };
 
-describe.each([{ kind: "local" }, { kind: "yarn", deployMode: "cluster" }])("on %j", (cluster) => {
+const CLUSTERS = [{ kind: "local" }, ...soakRows({ kind: "yarn", deployMode: "cluster" })];
+
+describe.each(CLUSTERS)("on %j", (cluster) => {
     test("a Python program gets white space in conf, and a file under the name after #", async () => {
         const script = `${START_SPARK}
 from pyspark import SparkFiles

@@ -17,6 +17,7 @@ import {
 } from "../support/jobs";
 import { withVariables } from "../support/packing";
 import { commandLinesWith, openFilesWith } from "../support/secrets";
+import { soakOnly } from "../support/soak-only";
 import { type Hadoop, sharedHadoop } from "../testbed/hadoop";
 import { UNCHECKED_JVM } from "../testbed/hadoop-install";
 import { waitFor } from "../testbed/run";
@@ -150,14 +151,16 @@ test("a request that no node can meet is refused before anything is made", async
     expect(job.state).toBeUndefined();
 });
 
-test("an unknown queue is named, and its submit counts towards keeping Java's classes", async () => {
-    const job = new JobUnderTest(
-        { ...onYarn("cluster", { queue: "nowhere" }), app: "job.py" },
-        { "job.py": "" },
-    );
-    // A submit is left as it is where the user has an archive of classes, as the other tests do.
-    const failure = await withVariables({ JAVA_TOOL_OPTIONS: UNCHECKED_JVM }, () => job.failure());
-    expect(failure).toMatch(/unknown queue: nowhere[^]*Hint: Check the cluster's `queue`/);
-    expect(readdirSync(cachePath("tools"))).toContainEqual(expect.stringMatching(/^submit-classes-/));
-    await job.destroy();
+soakOnly(() => {
+    test("an unknown queue is named, and its submit counts towards keeping Java's classes", async () => {
+        const job = new JobUnderTest(
+            { ...onYarn("cluster", { queue: "nowhere" }), app: "job.py" },
+            { "job.py": "" },
+        );
+        // A submit is left as it is where the user has an archive of classes, as the other tests do.
+        const failure = await withVariables({ JAVA_TOOL_OPTIONS: UNCHECKED_JVM }, () => job.failure());
+        expect(failure).toMatch(/unknown queue: nowhere[^]*Hint: Check the cluster's `queue`/);
+        expect(readdirSync(cachePath("tools"))).toContainEqual(expect.stringMatching(/^submit-classes-/));
+        await job.destroy();
+    });
 });

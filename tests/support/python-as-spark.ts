@@ -13,7 +13,8 @@ while words[0].startswith("--"):
 def paths(uris):
     return [unquote(uri[len("file://"):]) for uri in uris.split(",") if uri]
 sys.dont_write_bytecode = True
-sys.path[:0] = [os.path.dirname(path) if path.endswith(".py") else path for path in paths(options.get("--py-files", ""))]
+# As under Spark, they come after the first entry, which the entry script replaces.
+sys.path[1:1] = [os.path.dirname(path) if path.endswith(".py") else path for path in paths(options.get("--py-files", ""))]
 os.environ["FILES"] = os.pathsep.join(paths(options.get("--files", "")))
 sys.argv = paths(words[0]) + words[1:]
 runpy.run_path(sys.argv[0], run_name="__main__")

@@ -2,6 +2,7 @@
 import { existsSync, readFileSync, rmSync } from "node:fs";
 import { WRITE_RESULT } from "../support/jobs";
 import { Code, type Declared, LANGUAGES, programIn, projectIn, ref } from "../support/programs";
+import { soakRows } from "../support/soak-only";
 import type { Project } from "../testbed/project";
 import { releasedPackage } from "../testbed/releases";
 import { repository } from "../testbed/run";
@@ -44,7 +45,10 @@ const PASS_ON = new Code({
 
 const PROGRAM_ENDED = /KeyError|unknown resource|unhandled e|pulumi\/runtime\//i;
 
-describe.each(LANGUAGES)("a chain of three jobs in %s", (language) => {
+/** YAML has the same plugin as Python. */
+const CHAIN_LANGUAGES = ["node", "python", ...soakRows("yaml" as const)] as const;
+
+describe.each(CHAIN_LANGUAGES)("a chain of three jobs in %s", (language) => {
     const NUMBERS = [2n ** 63n - 1n, -(2n ** 64n), 10n ** 30n, 2n ** 53n, 0.1];
     const chain = (seed: bigint, more: Record<string, Declared> = {}) =>
         programIn(

@@ -2,10 +2,12 @@
 import { existsSync, readdirSync, readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { Gate, gatedScript, WRITE_RESULT } from "../support/jobs";
+import { pythonAsSpark } from "../support/python-as-spark";
+import { soakOnlyUnless } from "../support/soak-only";
 import { writeSite } from "../testbed/hadoop-site";
 import { pythonProgram, pythonProject } from "../testbed/languages";
 import { isAlive } from "../testbed/processes";
-import { type Files, program, Project } from "../testbed/project";
+import { type Env, type Files, program, Project } from "../testbed/project";
 import { freePorts, scratch, waitFor } from "../testbed/run";
 import { quickSpark, sparkHome } from "../testbed/spark";
 
@@ -17,21 +19,23 @@ interface Both {
 
 const STACK_TRACE = /\n\s+at .*\.js:\d+|pulumi_sparkyard\/\w+\.py/;
 
+const realSpark = async () => ({ SPARK_HOME: await sparkHome(), ...(await quickSpark()) });
+
 describe.each(["node", "python"] as const)("in %s", (language) => {
     const programOf = (body: Both) => (language === "node" ? program(body.node) : pythonProgram(body.python));
 
-    async function create(body: Both, files: Files = {}) {
-        const env = { SPARK_HOME: await sparkHome(), ...(await quickSpark()) };
+    function create(body: Both, files: Files = {}, env: Env = { SPARK_HOME: pythonAsSpark() }) {
         return (language === "node" ? Project.create : pythonProject)({ ...programOf(body), ...files }, env);
     }
 
-    const gatedJob = (gate: Gate) =>
+    const gatedJob = (gate: Gate, env?: Env) =>
         create(
             {
                 node: `exports.state = new yard.SparkJob("job", { app: "job.py", args: ["${gate.folder}"] }).state;`,
                 python: `pulumi.export("state", yard.SparkJob("job", app="job.py", args=["${gate.folder}"]).state)`,
             },
             { "job.py": gatedScript() },
+            env,
         );
 
     test("a script that raises fails the update with its traceback, and the next up tries again", async () => {
@@ -45,6 +49,7 @@ describe.each(["node", "python"] as const)("in %s", (language) => {
                     pulumi.export("rate", yard.SparkJob("train", app="train.py", result_file="out.json", env=env).result["rate"])`,
             },
             { "train.py": script },
+            await realSpark(),
         );
 
         const failed = await project.tryUp();
@@ -105,43 +110,45 @@ describe.each(["node", "python"] as const)("in %s", (language) => {
         expect(readFileSync(log, "utf8")).toBe("--data\nsuccee\n".repeat(2));
     });
 
-    test("a refresh sees a file that has gone, up restores it, and destroy removes only what was made", async () => {
-        const project = await create(
-            {
-                node: `exports.files = new yard.HdfsDataset("data", { source: "data", destination: "out" }).fileCount;`,
-                python: `pulumi.export("files", yard.HdfsDataset("data", source="data", destination="out").file_count.apply(str))`,
-            },
-            { "data/a": "1", "data/b": "2" },
-        );
-        expect(String((await project.up()).outputs.files)).toBe("2");
-        rmSync(project.path("out/a"));
-        await project.refresh();
-        expect((await project.up()).output).toMatch(/data updated .* sent 1 file/);
-        expect(readFileSync(project.path("out/a"), "utf8")).toBe("1");
+    soakOnlyUnless(language === "python", () => {
+        test("a refresh sees a file that has gone, up restores it, and destroy removes only what was made", async () => {
+            const project = await create(
+                {
+                    node: `exports.files = new yard.HdfsDataset("data", { source: "data", destination: "out" }).fileCount;`,
+                    python: `pulumi.export("files", yard.HdfsDataset("data", source="data", destination="out").file_count.apply(str))`,
+                },
+                { "data/a": "1", "data/b": "2" },
+            );
+            expect(String((await project.up()).outputs.files)).toBe("2");
+            rmSync(project.path("out/a"));
+            await project.refresh();
+            expect((await project.up()).output).toMatch(/data updated .* sent 1 file/);
+            expect(readFileSync(project.path("out/a"), "utf8")).toBe("1");
 
-        project.write({ "out/theirs": "" });
-        await project.destroy();
-        expect(readdirSync(project.path("out"))).toEqual(["theirs"]);
-    });
+            project.write({ "out/theirs": "" });
+            await project.destroy();
+            expect(readdirSync(project.path("out"))).toEqual(["theirs"]);
+        });
 
-    test("--replace, and a destroy on another machine followed by up, each run again", async () => {
-        const gate = new Gate();
-        gate.open();
-        const project = await gatedJob(gate);
-        await project.up();
+        test("--replace, and a destroy on another machine followed by up, each run again", async () => {
+            const gate = new Gate();
+            gate.open();
+            const project = await gatedJob(gate);
+            await project.up();
 
-        const { output } = await project.up("--replace", project.resource("job").urn);
-        expect(output).toMatch(/job deleted original[^]*job creating replacement/);
-        expect(gate.starts).toHaveLength(2);
+            const { output } = await project.up("--replace", project.resource("job").urn);
+            expect(output).toMatch(/job deleted original[^]*job creating replacement/);
+            expect(gate.starts).toHaveLength(2);
 
-        await project.checkOutElsewhere().destroy();
-        await project.up();
-        expect(gate.starts).toHaveLength(3);
+            await project.checkOutElsewhere().destroy();
+            await project.up();
+            expect(gate.starts).toHaveLength(3);
+        });
     });
 
     test("when the engine is killed the provider leaves, the job goes on, and the next up finds it", async () => {
         const gate = new Gate();
-        const project = await gatedJob(gate);
+        const project = await gatedJob(gate, await realSpark());
         const first = project.startUp();
         await gate.reached();
 
@@ -155,80 +162,82 @@ describe.each(["node", "python"] as const)("in %s", (language) => {
         expect(gate.starts).toHaveLength(1);
     });
 
-    test("bad input names the input and the remedy, with no stack trace and nothing left behind", async () => {
-        const [closedPort] = await freePorts(1);
-        const project = await create({ node: "", python: "" }, { "job.py": "", "data/a": "1" });
-        writeSite(project.path("hadoop"), {
-            "fs.defaultFS": `hdfs://127.0.0.1:${closedPort}`,
-            "dfs.namenode.http-address": `127.0.0.1:${closedPort}`,
+    soakOnlyUnless(language === "python", () => {
+        test("bad input names the input and the remedy, with no stack trace and nothing left behind", async () => {
+            const [closedPort] = await freePorts(1);
+            const project = await create({ node: "", python: "" }, { "job.py": "", "data/a": "1" });
+            writeSite(project.path("hadoop"), {
+                "fs.defaultFS": `hdfs://127.0.0.1:${closedPort}`,
+                "dfs.namenode.http-address": `127.0.0.1:${closedPort}`,
+            });
+            const [overhead, pyFiles] =
+                language === "node" ? ["memoryOverhead", "pyFiles"] : ["memory_overhead", "py_files"];
+            const cases: [Both, RegExp][] = [
+                [
+                    {
+                        node: `new yard.SparkJob("a", { app: "trian.py" })`,
+                        python: `yard.SparkJob("a", app="trian.py")`,
+                    },
+                    /app: \S+trian\.py does not exist\. Check the path/,
+                ],
+                [
+                    {
+                        node: `new yard.SparkJob("a", { app: "job.py", executors: { memoryOverhead: "10 gigs" }, pyfiles: [] })`,
+                        python: `yard.SparkJob("a", app="job.py", executors={"memory_overhead": "10 gigs"}, pyfiles=[])`,
+                    },
+                    new RegExp(
+                        `executors.${overhead}: "10 gigs" is not a size. Write it as[^]*pyfiles: is not a known setting. Use one of: .*${pyFiles}`,
+                    ),
+                ],
+                [
+                    {
+                        node: `new yard.SparkJob("a", { app: "job.py", environment: "env.yml" })`,
+                        python: `yard.SparkJob("a", app="job.py", environment="env.yml")`,
+                    },
+                    /environment: must be a CondaArchive/,
+                ],
+                [
+                    {
+                        node: `new yard.HdfsDataset("a", { source: "data", destination: "hdfs:///data", hadoopConfDir: "hadoop" })`,
+                        python: `yard.HdfsDataset("a", source="data", destination="hdfs:///data", hadoop_conf_dir="hadoop")`,
+                    },
+                    new RegExp(`destination: .*127\\.0\\.0\\.1:${closedPort}.* Check`),
+                ],
+                [
+                    {
+                        node: `new yard.SparkJob("a", { app: "job.py", cluster: yard.clusters.yarn({ hadoopConfDir: "hadoop" }) })`,
+                        python: `yard.SparkJob("a", app="job.py", cluster=yard.clusters.yarn(hadoop_conf_dir="hadoop"))`,
+                    },
+                    new RegExp(`cluster: .*127\\.0\\.0\\.1:${closedPort}.* Check`),
+                ],
+            ];
+            for (const [body, message] of cases) {
+                project.write(programOf(body));
+                const { exitCode, output } = await project.tryUp();
+                expect(exitCode).not.toBe(0);
+                expect(output).toMatch(message);
+                expect(output).not.toMatch(STACK_TRACE);
+                expect(project.resource("a")).toBeUndefined();
+                expect(readdirSync(project.env.SPARKYARD_STATE_DIR!)).toEqual([]);
+            }
         });
-        const [overhead, pyFiles] =
-            language === "node" ? ["memoryOverhead", "pyFiles"] : ["memory_overhead", "py_files"];
-        const cases: [Both, RegExp][] = [
-            [
-                {
-                    node: `new yard.SparkJob("a", { app: "trian.py" })`,
-                    python: `yard.SparkJob("a", app="trian.py")`,
-                },
-                /app: \S+trian\.py does not exist\. Check the path/,
-            ],
-            [
-                {
-                    node: `new yard.SparkJob("a", { app: "job.py", executors: { memoryOverhead: "10 gigs" }, pyfiles: [] })`,
-                    python: `yard.SparkJob("a", app="job.py", executors={"memory_overhead": "10 gigs"}, pyfiles=[])`,
-                },
-                new RegExp(
-                    `executors.${overhead}: "10 gigs" is not a size. Write it as[^]*pyfiles: is not a known setting. Use one of: .*${pyFiles}`,
-                ),
-            ],
-            [
-                {
-                    node: `new yard.SparkJob("a", { app: "job.py", environment: "env.yml" })`,
-                    python: `yard.SparkJob("a", app="job.py", environment="env.yml")`,
-                },
-                /environment: must be a CondaArchive/,
-            ],
-            [
-                {
-                    node: `new yard.HdfsDataset("a", { source: "data", destination: "hdfs:///data", hadoopConfDir: "hadoop" })`,
-                    python: `yard.HdfsDataset("a", source="data", destination="hdfs:///data", hadoop_conf_dir="hadoop")`,
-                },
-                new RegExp(`destination: .*127\\.0\\.0\\.1:${closedPort}.* Check`),
-            ],
-            [
-                {
-                    node: `new yard.SparkJob("a", { app: "job.py", cluster: yard.clusters.yarn({ hadoopConfDir: "hadoop" }) })`,
-                    python: `yard.SparkJob("a", app="job.py", cluster=yard.clusters.yarn(hadoop_conf_dir="hadoop"))`,
-                },
-                new RegExp(`cluster: .*127\\.0\\.0\\.1:${closedPort}.* Check`),
-            ],
-        ];
-        for (const [body, message] of cases) {
-            project.write(programOf(body));
-            const { exitCode, output } = await project.tryUp();
-            expect(exitCode).not.toBe(0);
-            expect(output).toMatch(message);
-            expect(output).not.toMatch(STACK_TRACE);
-            expect(project.resource("a")).toBeUndefined();
-            expect(readdirSync(project.env.SPARKYARD_STATE_DIR!)).toEqual([]);
-        }
-    });
 
-    test("a preview finds a missing file although other inputs are unknown, and makes nothing", async () => {
-        const project = await create(
-            {
-                node: `const data = new yard.HdfsDataset("data", { source: "data", destination: "out" });
+        test("a preview finds a missing file although other inputs are unknown, and makes nothing", async () => {
+            const project = await create(
+                {
+                    node: `const data = new yard.HdfsDataset("data", { source: "data", destination: "out" });
                        new yard.SparkJob("job", { app: "job.py", args: [data.uri], executors: { count: data.digest.apply(() => 2) } });`,
-                python: `
+                    python: `
                     data = yard.HdfsDataset("data", source="data", destination="out")
                     yard.SparkJob("job", app="job.py", args=[data.uri], executors={"count": data.digest.apply(lambda _: 2)})`,
-            },
-            { "job.py": "", "data/a": "1" },
-        );
-        expect((await project.preview()).changes).toEqual({ data: "create", job: "create" });
-        expect(existsSync(project.path("out"))).toBe(false);
+                },
+                { "job.py": "", "data/a": "1" },
+            );
+            expect((await project.preview()).changes).toEqual({ data: "create", job: "create" });
+            expect(existsSync(project.path("out"))).toBe(false);
 
-        rmSync(project.path("job.py"));
-        expect((await project.pulumi("preview")).output).toMatch(/app: \S+job\.py does not exist/);
+            rmSync(project.path("job.py"));
+            expect((await project.pulumi("preview")).output).toMatch(/app: \S+job\.py does not exist/);
+        });
     });
 });

@@ -2,6 +2,7 @@
 import { basename, join } from "node:path";
 import { applicationsOf, SmallProgram } from "../support/bigdl";
 import { asDriver } from "../support/job-module";
+import { soakOnly } from "../support/soak-only";
 import { bigdlEnvironment } from "../testbed/bigdl";
 import { exampleFiles, fashionMnistData } from "../testbed/fashion-mnist";
 import { type Hadoop, sharedHadoop } from "../testbed/hadoop";
@@ -33,31 +34,33 @@ test("the example trains its PyTorch network from HDFS: BigDL from the environme
     await project.destroy();
 });
 
-describe("a small program, without PyTorch", () => {
-    const small = new SmallProgram();
+soakOnly(() => {
+    describe("a small program, without PyTorch", () => {
+        const small = new SmallProgram();
 
-    test("the python launcher, client mode, with the script's own settings", () =>
-        small.runWithPythonLauncher("client"));
+        test("the python launcher, client mode, with the script's own settings", () =>
+            small.runWithPythonLauncher("client"));
 
-    test.each([
-        [
-            "asks for another mode",
-            "init_orca_context('local')",
-            /with "local", but the job's cluster is yarn-cluster/,
-        ],
-        ["never submits", "pass", /ended without calling init_orca_context/],
-        ["raises", "raise ValueError('no such layer')", /bad\.py", line 2[^]*ValueError: no such layer/],
-        [
-            "names a module that the job lacks",
-            "init_orca_context('yarn-cluster', extra_python_lib='other.py')",
-            /extra_python_lib names other\.py.*List it in `pyFiles`/,
-        ],
-    ])("with the python launcher, a script that %s fails the update", async (_fault, line, message) => {
-        small.project.write({ "bad.py": `from bigdl.orca import init_orca_context\n${line}\n` });
-        small.define("cluster", { launcher: "python", app: "bad.py" });
-        const { exitCode, output } = await small.project.tryUp();
-        expect(output).toMatch(message);
-        expect(exitCode).not.toBe(0);
+        test.each([
+            [
+                "asks for another mode",
+                "init_orca_context('local')",
+                /with "local", but the job's cluster is yarn-cluster/,
+            ],
+            ["never submits", "pass", /ended without calling init_orca_context/],
+            ["raises", "raise ValueError('no such layer')", /bad\.py", line 2[^]*ValueError: no such layer/],
+            [
+                "names a module that the job lacks",
+                "init_orca_context('yarn-cluster', extra_python_lib='other.py')",
+                /extra_python_lib names other\.py.*List it in `pyFiles`/,
+            ],
+        ])("with the python launcher, a script that %s fails the update", async (_fault, line, message) => {
+            small.project.write({ "bad.py": `from bigdl.orca import init_orca_context\n${line}\n` });
+            small.define("cluster", { launcher: "python", app: "bad.py" });
+            const { exitCode, output } = await small.project.tryUp();
+            expect(output).toMatch(message);
+            expect(exitCode).not.toBe(0);
+        });
     });
 });
 

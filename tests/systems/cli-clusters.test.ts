@@ -9,6 +9,7 @@ import { testContext } from "../support/context";
 import { uniqueName } from "../support/datasets";
 import { Gate } from "../support/jobs";
 import { Namespace, sharing, TESTBED_CONF } from "../support/kubernetes";
+import { soakOnly } from "../support/soak-only";
 import { condaTool, tinyEnvironment } from "../testbed/conda";
 import { administer, type Hadoop, sharedHadoop } from "../testbed/hadoop";
 import { QUICK_JVM } from "../testbed/hadoop-install";
@@ -124,19 +125,21 @@ describe("on YARN", () => {
         expect(conf["spark.yarn.tags"]).toBe(`sparkyard-${project.resource("train").outputs.runId}`);
     });
 
-    test("exec gives a Python here the job's environment and modules, on yarn-client", async () => {
-        const script = `import sys, pyspark
+    soakOnly(() => {
+        test("exec gives a Python here the job's environment and modules, on yarn-client", async () => {
+            const script = `import sys, pyspark
 sc = pyspark.SparkContext()
 print(sc.master, sc.getConf().get("spark.submit.deployMode"), sys.prefix)
 print(*sc.range(1, numSlices=1).map(lambda _: (sys.prefix, __import__("net").WIDTH)).collect()[0])
 sc.stop()`;
-        const expected = new RegExp(
-            `^yarn client ${project.env.SPARKYARD_CACHE_DIR}/environments/\\w+-v2\n.*/container_\\w+/(\\./)?environment 8\n$`,
-        );
-        expect(await python(project, script)).toMatchObject({
-            exitCode: 0,
-            stdout: expect.stringMatching(expected),
-            stderr: expect.not.stringContaining("Traceback"),
+            const expected = new RegExp(
+                `^yarn client ${project.env.SPARKYARD_CACHE_DIR}/environments/\\w+-v2\n.*/container_\\w+/(\\./)?environment 8\n$`,
+            );
+            expect(await python(project, script)).toMatchObject({
+                exitCode: 0,
+                stdout: expect.stringMatching(expected),
+                stderr: expect.not.stringContaining("Traceback"),
+            });
         });
     });
 
@@ -178,136 +181,151 @@ sc.stop()`;
     });
 });
 
-test("over ssh: the commands act on the host, and one that is down is unknown, not failed", async () => {
-    const edge = await startSshd(spark);
-    const gate = new Gate();
-    const cluster = { kind: "local", via: edge.via };
-    const project = await Project.create(
-        { ...program(job({ cluster, args: [gate.folder] })), "train.py": SCRIPT },
-        { ...spark, ...edge.env },
-    );
-    const staged = join(edge.home, ".cache/sparkyard/staged");
-    await watchFirstUp(project, gate, async (watcher) => {
-        writeFiles(staged, { "old/file": "" });
-        chownSync(join(staged, "old"), statSync(staged).uid, 0);
-        await age(staged);
-        expect((await sparkyardJson(watcher, "gc")).entries).toMatchObject([{ place: `edge:${staged}/old` }]);
-        expect(readdirSync(staged)).toHaveLength(1);
-    });
-    const script = "import os, sys, pyspark; print(os.getcwd()); sys.exit(5)";
-    expect(await python(project, script)).toMatchObject({ exitCode: 5, stdout: `${edge.home}\n` });
-
-    edge.dropConnections();
-    stopDaemon(edge.daemon);
-    expect(await sparkyard(project, "status")).toMatchObject({
-        exitCode: 3,
-        stdout: expect.stringMatching(/unknown +Last seen succeeded.*could not reach edge/),
-    });
-});
-
-test("on a standalone cluster: a job is followed, and explained without the cluster's secret", async () => {
-    const { cluster, stop } = await startStandalone();
-    const gate = new Gate();
-    const inputs = { cluster: { ...cluster, stagingDir: scratch("staging") }, args: [gate.folder] };
-    const project = await Project.create({ ...program(job(inputs)), "train.py": SCRIPT }, spark);
-    const { checked } = await watchFirstUp(project, gate).finally(stop);
-    expect(checked["Cluster of train"]).toContain("nodes 1, cores 4, memory 4.0 GiB");
-    const { conf } = await sparkyardJson(project, "explain", "train");
-    expect(conf["spark.authenticate.secret"]).toBe("[secret]");
-    expect(await sparkyard(project, "gc")).toMatchObject({ exitCode: 0 });
-    expect(await sparkyard(project, "doctor")).toMatchObject({
-        exitCode: 1,
-        stdout: expect.stringMatching(/failed +Cluster of train/),
-    });
-});
-
-describe("on a Slurm pool", () => {
-    let project: Project;
-    afterAll(() => project?.destroy());
-
-    test("a job is followed, and its files are safe from a gc that knows nothing of its stack", async () => {
-        const { bin } = await startSlurm();
+soakOnly(() => {
+    test("over ssh: the commands act on the host, and one that is down is unknown, not failed", async () => {
+        const edge = await startSshd(spark);
         const gate = new Gate();
-        const settings = {
-            ...{ scheduler: "slurm", account: "demo", queue: "workq", nodes: 1, networkInterface: "hsn0" },
-            node: { cores: 2, memory: "3g", gpus: 1 },
-            sparkHome: spark.SPARK_HOME,
-            env: { JAVA_TOOL_OPTIONS: QUICK_JVM },
-            conf: { "spark.my.password": "hunter2" },
-            outputDir: scratch("pool"),
-        };
-        const source = `const { cluster } = new yard.GpuWorkerPool("gpus", ${JSON.stringify(settings)});
-            new yard.SparkJob("train", { cluster, app: "train.py", args: ["${gate.folder}"], conf: { "spark.of.job": "yes" } });`;
-        project = await Project.create({ ...program(source), "train.py": SCRIPT }, spark);
-        project.env.PATH = [bin, project.env.PATH].join(delimiter);
-        // The pool's login node is this machine, whichever checkout asks.
-        project.checkOutElsewhere = () => project;
-
-        const cache = project.env.SPARKYARD_CACHE_DIR!;
-        const { checked } = await watchFirstUp(project, gate, async () => {
-            await age(cache);
-            expect((await sparkyardJson(project, "gc", "--local")).entries).toEqual([]);
+        const cluster = { kind: "local", via: edge.via };
+        const project = await Project.create(
+            { ...program(job({ cluster, args: [gate.folder] })), "train.py": SCRIPT },
+            { ...spark, ...edge.env },
+        );
+        const staged = join(edge.home, ".cache/sparkyard/staged");
+        await watchFirstUp(project, gate, async (watcher) => {
+            writeFiles(staged, { "old/file": "" });
+            chownSync(join(staged, "old"), statSync(staged).uid, 0);
+            await age(staged);
+            expect((await sparkyardJson(watcher, "gc")).entries).toMatchObject([
+                { place: `edge:${staged}/old` },
+            ]);
+            expect(readdirSync(staged)).toHaveLength(1);
         });
-        expect(checked["Scheduler of gpus"]).toContain("the pool is ready");
-        expect((await sparkyardJson(project, "gc", "--local", "-n")).entries).toHaveLength(1);
+        const script = "import os, sys, pyspark; print(os.getcwd()); sys.exit(5)";
+        expect(await python(project, script)).toMatchObject({ exitCode: 5, stdout: `${edge.home}\n` });
+
+        edge.dropConnections();
+        stopDaemon(edge.daemon);
+        expect(await sparkyard(project, "status")).toMatchObject({
+            exitCode: 3,
+            stdout: expect.stringMatching(/unknown +Last seen succeeded.*could not reach edge/),
+        });
     });
 
-    test("the pool has a state, a log and a script", async () => {
-        const { jobId, folder } = project.resource("gpus").outputs;
-        expect(await sparkyardJson(project, "status", "gpus")).toMatchObject([{ state: "ready", id: jobId }]);
-        expect((await sparkyard(project, "logs", "gpus")).stdout).toBe(
-            String(await localHost.readFile(`${folder}/logs/pool.log`)),
-        );
-        const { script, conf } = await sparkyardJson(project, "explain", "gpus");
-        expect(script).toBe(String(await localHost.readFile(`${folder}/job.sh`)));
-        expect(conf["spark.my.password"]).toBe("[secret]");
-        expect((await sparkyard(project, "explain", "train")).stdout).not.toContain("hunter2");
+    test("on a standalone cluster: a job is followed, and explained without the cluster's secret", async () => {
+        const { cluster, stop } = await startStandalone();
+        const gate = new Gate();
+        const inputs = { cluster: { ...cluster, stagingDir: scratch("staging") }, args: [gate.folder] };
+        const project = await Project.create({ ...program(job(inputs)), "train.py": SCRIPT }, spark);
+        const { checked } = await watchFirstUp(project, gate).finally(stop);
+        expect(checked["Cluster of train"]).toContain("nodes 1, cores 4, memory 4.0 GiB");
+        const { conf } = await sparkyardJson(project, "explain", "train");
+        expect(conf["spark.authenticate.secret"]).toBe("[secret]");
+        expect(await sparkyard(project, "gc")).toMatchObject({ exitCode: 0 });
+        expect(await sparkyard(project, "doctor")).toMatchObject({
+            exitCode: 1,
+            stdout: expect.stringMatching(/failed +Cluster of train/),
+        });
     });
 
-    test("exec opens a shell on the master, and a job's Spark runs on the pool's GPUs", async () => {
-        const shell = await sparkyard(
-            { ...project, input: "hostname; command -v spark-submit; touch here" },
-            "exec",
-            "gpus",
-        );
-        expect(shell).toMatchObject({ exitCode: 0, stdout: `node1\n${spark.SPARK_HOME}/bin/spark-submit\n` });
-        expect(existsSync(project.path("here"))).toBe(true);
-        const script = `import pyspark
+    describe("on a Slurm pool", () => {
+        let project: Project;
+        afterAll(() => project?.destroy());
+
+        test("a job is followed, and its files are safe from a gc that knows nothing of its stack", async () => {
+            const { bin } = await startSlurm();
+            const gate = new Gate();
+            const settings = {
+                ...{
+                    scheduler: "slurm",
+                    account: "demo",
+                    queue: "workq",
+                    nodes: 1,
+                    networkInterface: "hsn0",
+                },
+                node: { cores: 2, memory: "3g", gpus: 1 },
+                sparkHome: spark.SPARK_HOME,
+                env: { JAVA_TOOL_OPTIONS: QUICK_JVM },
+                conf: { "spark.my.password": "hunter2" },
+                outputDir: scratch("pool"),
+            };
+            const source = `const { cluster } = new yard.GpuWorkerPool("gpus", ${JSON.stringify(settings)});
+            new yard.SparkJob("train", { cluster, app: "train.py", args: ["${gate.folder}"], conf: { "spark.of.job": "yes" } });`;
+            project = await Project.create({ ...program(source), "train.py": SCRIPT }, spark);
+            project.env.PATH = [bin, project.env.PATH].join(delimiter);
+            // The pool's login node is this machine, whichever checkout asks.
+            project.checkOutElsewhere = () => project;
+
+            const cache = project.env.SPARKYARD_CACHE_DIR!;
+            const { checked } = await watchFirstUp(project, gate, async () => {
+                await age(cache);
+                expect((await sparkyardJson(project, "gc", "--local")).entries).toEqual([]);
+            });
+            expect(checked["Scheduler of gpus"]).toContain("the pool is ready");
+            expect((await sparkyardJson(project, "gc", "--local", "-n")).entries).toHaveLength(1);
+        });
+
+        test("the pool has a state, a log and a script", async () => {
+            const { jobId, folder } = project.resource("gpus").outputs;
+            expect(await sparkyardJson(project, "status", "gpus")).toMatchObject([
+                { state: "ready", id: jobId },
+            ]);
+            expect((await sparkyard(project, "logs", "gpus")).stdout).toBe(
+                String(await localHost.readFile(`${folder}/logs/pool.log`)),
+            );
+            const { script, conf } = await sparkyardJson(project, "explain", "gpus");
+            expect(script).toBe(String(await localHost.readFile(`${folder}/job.sh`)));
+            expect(conf["spark.my.password"]).toBe("[secret]");
+            expect((await sparkyard(project, "explain", "train")).stdout).not.toContain("hunter2");
+        });
+
+        test("exec opens a shell on the master, and a job's Spark runs on the pool's GPUs", async () => {
+            const shell = await sparkyard(
+                { ...project, input: "hostname; command -v spark-submit; touch here" },
+                "exec",
+                "gpus",
+            );
+            expect(shell).toMatchObject({
+                exitCode: 0,
+                stdout: `node1\n${spark.SPARK_HOME}/bin/spark-submit\n`,
+            });
+            expect(existsSync(project.path("here"))).toBe(true);
+            const script = `import pyspark
 sc = pyspark.SparkContext()
 print(sc.getConf().get("spark.of.job"), sc.range(1, numSlices=1).map(lambda _: list(pyspark.TaskContext.get().resources())).collect())`;
-        expect(await python(project, script)).toMatchObject({ exitCode: 0, stdout: "yes [['gpu']]\n" });
+            expect(await python(project, script)).toMatchObject({ exitCode: 0, stdout: "yes [['gpu']]\n" });
+        });
     });
-});
 
-describe("on Kubernetes", () => {
-    let kubernetes: Kubernetes;
-    afterAll(() => kubernetes?.stop());
+    describe("on Kubernetes", () => {
+        let kubernetes: Kubernetes;
+        afterAll(() => kubernetes?.stop());
 
-    test("a driver pod is followed and explained, and exec gets executors", async () => {
-        kubernetes = await Kubernetes.start();
-        const [namespace, gate] = [await Namespace.create(kubernetes), new Gate()];
-        const cluster = namespace.cluster({
-            volumes: sharing(gate.folder),
-            driverHost: NODE_ADDRESS,
-            kubeconfig: kubernetes.kubeconfig("submitter"),
+        test("a driver pod is followed and explained, and exec gets executors", async () => {
+            kubernetes = await Kubernetes.start();
+            const [namespace, gate] = [await Namespace.create(kubernetes), new Gate()];
+            const cluster = namespace.cluster({
+                volumes: sharing(gate.folder),
+                driverHost: NODE_ADDRESS,
+                kubeconfig: kubernetes.kubeconfig("submitter"),
+            });
+            const inputs = {
+                ...{ cluster, args: [gate.folder], conf: TESTBED_CONF, executors: { count: 1 } },
+                artifactsDir: join(gate.folder, "saved"),
+            };
+            const project = await Project.create({ ...program(job(inputs)), "train.py": SCRIPT }, spark);
+            project.launcher = kubernetes.launcher;
+
+            const { checked } = await watchFirstUp(project, gate);
+            expect(checked["Cluster of train"]).toContain(`namespace ${namespace.name}`);
+            expect((await sparkyard(project, "explain", "train")).stdout).toContain("--master k8s://");
+            const before = await namespace.contents();
+            const script =
+                "import socket, pyspark; print(*pyspark.SparkContext().range(1, numSlices=1).map(lambda _: socket.gethostname()).collect())";
+            expect(await python(project, script)).toMatchObject({
+                exitCode: 0,
+                stdout: expect.stringMatching(/-exec-1\n$/),
+            });
+            expect(await namespace.contents()).toEqual(before);
         });
-        const inputs = {
-            ...{ cluster, args: [gate.folder], conf: TESTBED_CONF, executors: { count: 1 } },
-            artifactsDir: join(gate.folder, "saved"),
-        };
-        const project = await Project.create({ ...program(job(inputs)), "train.py": SCRIPT }, spark);
-        project.launcher = kubernetes.launcher;
-
-        const { checked } = await watchFirstUp(project, gate);
-        expect(checked["Cluster of train"]).toContain(`namespace ${namespace.name}`);
-        expect((await sparkyard(project, "explain", "train")).stdout).toContain("--master k8s://");
-        const before = await namespace.contents();
-        const script =
-            "import socket, pyspark; print(*pyspark.SparkContext().range(1, numSlices=1).map(lambda _: socket.gethostname()).collect())";
-        expect(await python(project, script)).toMatchObject({
-            exitCode: 0,
-            stdout: expect.stringMatching(/-exec-1\n$/),
-        });
-        expect(await namespace.contents()).toEqual(before);
     });
 });

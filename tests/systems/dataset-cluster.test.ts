@@ -1,6 +1,7 @@
 /** Datasets on three DataNodes, as an ordinary user. The parts are in dataset/, and share the one cluster. */
 import { afterAll, beforeAll, describe } from "@jest/globals";
 import { datasetContract } from "../support/dataset-contract";
+import { soakOnly } from "../support/soak-only";
 import { LargeHdfs } from "../testbed/large-hdfs";
 import { deadDataNodes } from "./dataset/dead-nodes";
 import { gateways } from "./dataset/gateways";
@@ -18,12 +19,8 @@ const web = new Way(
     () => hdfs,
     () => ({ webHdfs: hdfs.cluster.webHdfsUrl.replace("localhost", "127.0.0.1") }),
 );
-const ROUTES = [
-    ["the direct route", direct],
-    ["WebHDFS", web],
-] as const;
 
-describe.each(ROUTES)("by %s", (_name, way) => {
+function onRoute(way: Way) {
     datasetContract(async () => ({
         base: "hdfs:///user/alice",
         access: way.access,
@@ -31,15 +28,22 @@ describe.each(ROUTES)("by %s", (_name, way) => {
         histories: 2,
     }));
     specialFolders(way);
-});
+}
 
-describe("by `hdfs dfs`", () =>
-    throughTheShell(
-        new Way(
-            () => hdfs,
-            () => ({ webHdfs: false }),
-        ),
-    ));
+describe("by the direct route", () => onRoute(direct));
+soakOnly(() => {
+    describe("by WebHDFS", () => onRoute(web));
+    describe("by `hdfs dfs`", () =>
+        throughTheShell(
+            new Way(
+                () => hdfs,
+                () => ({ webHdfs: false }),
+            ),
+        ));
+});
 describe("ViewFs", () => mountTables(direct));
 gateways(() => hdfs);
-describe.each(ROUTES)("with a DataNode killed, by %s", (_name, way) => deadDataNodes(way));
+describe.each([
+    ["the direct route", direct],
+    ["WebHDFS", web],
+])("with a DataNode killed, by %s", (_name, way) => deadDataNodes(way));

@@ -10,6 +10,7 @@ import { findEngine } from "../../scripts/pulumi-engine";
 import { exampleProject, SPARKYARD, sparkyard } from "../support/cli";
 import { testContext } from "../support/context";
 import { uniqueName } from "../support/datasets";
+import { soakOnly } from "../support/soak-only";
 import { type Hadoop, sharedHadoop } from "../testbed/hadoop";
 import type { Project } from "../testbed/project";
 import { installActionlint } from "../testbed/project-tools";
@@ -119,29 +120,31 @@ test("a commit that changes no input builds and runs nothing", async () => {
     expect(await applications()).toHaveLength(2);
 });
 
-test("a changed script is shown by the preview, and runs once without a new build", async () => {
-    origin.write({
-        "fit.py": fs.readFileSync(origin.path("fit.py"), "utf8").replace("DEGREE = 1", "DEGREE = 2"),
+soakOnly(() => {
+    test("a changed script is shown by the preview, and runs once without a new build", async () => {
+        origin.write({
+            "fit.py": fs.readFileSync(origin.path("fit.py"), "utf8").replace("DEGREE = 1", "DEGREE = 2"),
+        });
+        await commit();
+        const reason = expect.stringContaining("will run again, because of a change in: app");
+        expect(await play("preview")).toMatchObject({ ...quiet, summary: reason });
+        const merged = await play("up");
+        expect(merged).toMatchObject({ ...quiet, ran: ["fit"] });
+        const commits = (await git("log", "--format=%h", "--abbrev=8")).trim().split("\n");
+        const rows = merged.summary.split("\n").filter((row) => row.startsWith("| fit |"));
+        expect(rows).toEqual([
+            expect.stringMatching(`\\| ${commits.at(-1)} \\| first run \\|[^,]*,[^,]* \\|$`),
+            expect.stringMatching(`\\| ${commits[0]} \\| app \\|.*,.*,.* \\|$`),
+        ]);
+        expect(outputs().model.coefficients).toHaveLength(3);
+        expect(await applications()).toEqual(["clean", "fit", "fit"]);
     });
-    await commit();
-    const reason = expect.stringContaining("will run again, because of a change in: app");
-    expect(await play("preview")).toMatchObject({ ...quiet, summary: reason });
-    const merged = await play("up");
-    expect(merged).toMatchObject({ ...quiet, ran: ["fit"] });
-    const commits = (await git("log", "--format=%h", "--abbrev=8")).trim().split("\n");
-    const rows = merged.summary.split("\n").filter((row) => row.startsWith("| fit |"));
-    expect(rows).toEqual([
-        expect.stringMatching(`\\| ${commits.at(-1)} \\| first run \\|[^,]*,[^,]* \\|$`),
-        expect.stringMatching(`\\| ${commits[0]} \\| app \\|.*,.*,.* \\|$`),
-    ]);
-    expect(outputs().model.coefficients).toHaveLength(3);
-    expect(await applications()).toEqual(["clean", "fit", "fit"]);
-});
 
-test("the schedule runs a job again, and its history goes on", async () => {
-    const { summary, ...outcome } = await play("retrain");
-    expect(outcome).toMatchObject({ ...quiet, ran: ["fit"] });
-    expect(summary).toMatch(/^\| fit .*\| app \|.*\n\| fit .*\| --replace \|/m);
+    test("the schedule runs a job again, and its history goes on", async () => {
+        const { summary, ...outcome } = await play("retrain");
+        expect(outcome).toMatchObject({ ...quiet, ran: ["fit"] });
+        expect(summary).toMatch(/^\| fit .*\| app \|.*\n\| fit .*\| --replace \|/m);
+    });
 });
 
 test("the workflows pass actionlint", async () => {
@@ -151,26 +154,36 @@ test("the workflows pass actionlint", async () => {
     expect((await lint()).stdout).toContain("broken.yml");
 });
 
-test("drift fails the scheduled check, and the next `up` repairs it without a run", async () => {
-    const access = { hadoopConfDir: hadoop.confDir };
-    const { store, path } = await openLocation(`${storage}/readings/readings.csv`, access, testContext("."));
-    await store.write(path, "edited on the cluster\n");
-    const check = await play("drift");
-    expect(check).toMatchObject({ ran: [], built: false, output: expect.stringContaining("readings.csv") });
-    expect(check.exitCode).not.toBe(0);
-    expect(String(await store.read(path))).toBe("edited on the cluster\n");
+soakOnly(() => {
+    test("drift fails the scheduled check, and the next `up` repairs it without a run", async () => {
+        const access = { hadoopConfDir: hadoop.confDir };
+        const { store, path } = await openLocation(
+            `${storage}/readings/readings.csv`,
+            access,
+            testContext("."),
+        );
+        await store.write(path, "edited on the cluster\n");
+        const check = await play("drift");
+        expect(check).toMatchObject({
+            ran: [],
+            built: false,
+            output: expect.stringContaining("readings.csv"),
+        });
+        expect(check.exitCode).not.toBe(0);
+        expect(String(await store.read(path))).toBe("edited on the cluster\n");
 
-    expect(await play("up")).toMatchObject(quiet);
-    expect(await store.read(path)).toEqual(fs.readFileSync(origin.path("data/readings.csv")));
-    const after = await play("drift");
-    expect(after).toMatchObject(quiet);
-    expect(await applications()).toHaveLength(4);
+        expect(await play("up")).toMatchObject(quiet);
+        expect(await store.read(path)).toEqual(fs.readFileSync(origin.path("data/readings.csv")));
+        const after = await play("drift");
+        expect(after).toMatchObject(quiet);
+        expect(await applications()).toHaveLength(4);
 
-    // A runner that started nothing still sees the jobs.
-    expect((await sparkyard(after, "status", "fit")).stdout).toMatch(
-        /fit +SparkJob +succeeded +application_/,
-    );
-    expect((await sparkyard(after, "logs", "fit")).stdout).toContain("coefficients");
-    await origin.destroy();
-    expect(await store.stat(path)).toBeUndefined();
+        // A runner that started nothing still sees the jobs.
+        expect((await sparkyard(after, "status", "fit")).stdout).toMatch(
+            /fit +SparkJob +succeeded +application_/,
+        );
+        expect((await sparkyard(after, "logs", "fit")).stdout).toContain("coefficients");
+        await origin.destroy();
+        expect(await store.stat(path)).toBeUndefined();
+    });
 });

@@ -6,6 +6,7 @@ import { localHost, runOrThrow } from "../../provider/host";
 import { findEngine, pulumiCommand } from "../../scripts/pulumi-engine";
 import { sparkyard, sparkyardJson } from "../support/cli";
 import { Gate, gatedScript, JobUnderTest } from "../support/jobs";
+import { pythonAsSpark } from "../support/python-as-spark";
 import { program, Project } from "../testbed/project";
 import { scratch, waitFor } from "../testbed/run";
 import { quickSpark, sparkHome } from "../testbed/spark";
@@ -63,7 +64,7 @@ const define = (rate: number, options = {}) =>
     );
 
 beforeAll(async () => {
-    Object.assign(process.env, { SPARK_HOME: await sparkHome(), ...(await quickSpark()) });
+    process.env.SPARK_HOME = pythonAsSpark();
     project = await Project.create({ "train.py": SCRIPT });
 });
 
@@ -74,7 +75,9 @@ test("on a terminal, the row shows Spark's stage and the logged values, with sec
     await git("commit", "--no-gpg-sign", "--message", "Train");
     const row = "running  stage 0: 2/3 tasks  step 2  loss=0.66667  token=[secret]";
     const up = pulumiCommand(await findEngine(), ["up", "--yes", "--skip-preview"]);
-    const env = { ...project.env, TERM: "xterm", PULUMI_DISABLE_CI_DETECTION: "1" };
+    // Only this run has stages, and needs the real Spark.
+    const spark = { SPARK_HOME: await sparkHome(), ...(await quickSpark()) };
+    const env = { ...project.env, ...spark, TERM: "xterm", PULUMI_DISABLE_CI_DETECTION: "1" };
     const shown = await runOrThrow(localHost, ["python3", "-c", ON_TERMINAL, gate, row, ...up], {
         cwd: project.folder,
         env,

@@ -6,6 +6,7 @@ import { findKubeContext } from "../../provider/spark/clusters/kubernetes/kubeco
 import { Gate, gatedScript } from "../support/jobs";
 import { Namespace, sharing, TESTBED_CONF } from "../support/kubernetes";
 import { Relay } from "../support/relay";
+import { soakRows } from "../support/soak-only";
 import { Kubernetes, SPARK_IMAGE } from "../testbed/kubernetes";
 import { program, Project, writeFiles } from "../testbed/project";
 import { scratch, waitFor } from "../testbed/run";
@@ -234,10 +235,12 @@ describe("a failure is named", () => {
 
 describe("killed at any moment, the next up on another machine ends with one driver", () => {
     test.each([
-        ["before the submit", "both", 0],
-        ["during the submit", "provider", 0],
         ["while the job runs", "engine", 1],
-        ["just after it ends", "both", 0],
+        ...soakRows(
+            ["before the submit", "both", 0],
+            ["during the submit", "provider", 0],
+            ["just after it ends", "both", 0],
+        ),
     ] as const)("%s (%s killed)", async (moment, victim, exitCode) => {
         const [namespace, gate] = [await Namespace.create(kubernetes, { quota: { pods: 1 } }), new Gate()];
         const relay = await Relay.to(kubernetes.apiPort);

@@ -6,12 +6,13 @@ import { afterAll, beforeAll, describe, expect, test } from "@jest/globals";
 import { localHost, runOrThrow } from "../../provider/host";
 import { awkwardArguments, START_SPARK, WRITE_RESULT } from "../support/jobs";
 import { Namespace, sharing, startHdfsOn, startS3On, TESTBED_CONF } from "../support/kubernetes";
+import { soakOnly, soakRows } from "../support/soak-only";
 import { exampleFiles, fashionMnistData } from "../testbed/fashion-mnist";
 import { stopHadoop } from "../testbed/hadoop";
 import { QUICK_JVM } from "../testbed/hadoop-install";
 import { Kubernetes, NODE_ADDRESS, SPARK_IMAGE } from "../testbed/kubernetes";
 import { processes } from "../testbed/processes";
-import { program, Project } from "../testbed/project";
+import { type Files, program, Project } from "../testbed/project";
 import { scratch, waitFor } from "../testbed/run";
 import { createBucket } from "../testbed/s3";
 import { sparkHome, warmCache } from "../testbed/spark";
@@ -39,7 +40,8 @@ async function driverLog(namespace: Namespace): Promise<string> {
     return namespace.request("GET", `pods/${(await driver()).metadata.name}/log`);
 }
 
-test("the Fashion-MNIST example trains with its archive and its data on S3, in a restricted namespace", async () => {
+/** The first `up` of examples/kubernetes, in a restricted namespace. `files` replace the example's own. */
+async function upExample(settings: object, files: Files = {}) {
     const namespace = await Namespace.create(kubernetes, { quota: { memory: "8Gi", cpu: 2 } });
     await namespace.restrict();
     const bucket = await createBucket(s3.outside);
@@ -49,6 +51,7 @@ test("the Fashion-MNIST example trains with its archive and its data on S3, in a
         {
             ...exampleIn("fashion-mnist"),
             ...exampleIn("kubernetes"),
+            ...files,
             "Pulumi.yaml": "name: tests\nruntime: nodejs\nmain: kubernetes/\n",
             kubeconfig: kubernetes.kubeconfig("submitter", kubernetes.apiPort),
         },
@@ -66,22 +69,12 @@ test("the Fashion-MNIST example trains with its archive and its data on S3, in a
         image: SPARK_IMAGE,
         namespace: namespace.name,
         conf: JSON.stringify(conf),
-        keepWarm: "10m",
+        ...settings,
     };
     const pairs = Object.entries(config).flatMap(([key, value]) => ["--plaintext", `${key}=${value}`]);
     expect((await project.pulumi("config", "set-all", ...pairs)).exitCode).toBe(0);
 
     const { outputs } = await project.up();
-    expect(outputs.accuracy).toBeGreaterThanOrEqual(0.85);
-    expect(outputs.executorPythons).toEqual(Array(2).fill(expect.stringMatching(/work-dir.*\/environment$/)));
-    const staged = (await s3.keysIn(bucket)).filter((key) => key.includes("/staging/"));
-    expect(staged.map((key) => key.split("/").at(-1)).sort()).toEqual([
-        "environment.tar.gz",
-        "model.npz",
-        "s3a-3.5.0.jar",
-        "sparkyard_spare.py",
-    ]);
-
     const log = await driverLog(namespace);
     expect(log).not.toMatch(/forbidden/i);
     const readable = [
@@ -92,27 +85,60 @@ test("the Fashion-MNIST example trains with its archive and its data on S3, in a
     ];
     expect(JSON.stringify(readable)).not.toContain(credentials.secretAccessKey);
 
-    const elsewhere = project.checkOutElsewhere();
-    expect((await elsewhere.preview()).changes).toEqual({});
-    // A spare has put a link in place of Spark's second copy of the environment, and Spark's stop leaves the first.
-    const stop = `
+    const staged = (await s3.keysIn(bucket)).filter((key) => key.includes("/staging/"));
+    return { namespace, bucket, project, outputs, staged: staged.map((key) => key.split("/").at(-1)).sort() };
+}
+
+const IN_ARCHIVE = expect.stringMatching(/work-dir.*\/environment$/);
+const SAVED_MODEL = expect.stringMatching(/^fashion-mnist\/dev\/staging\/artifacts\/train\/\w+\/model\.npz$/);
+
+const COUNT_LABELS = `
+import sys, numpy, sparkyard_job
+from pyspark import SparkContext
+sc = SparkContext()
+look = lambda file: (sys.prefix, len(numpy.frombuffer(file[1], numpy.uint8, offset=8)))
+[(prefix, labels)] = sc.binaryFiles(sys.argv[2] + "/t10k-labels-*").map(look).collect()
+sparkyard_job.report(prefix=prefix, labels=labels)
+sparkyard_job.save(__file__, "model.npz")
+sc.stop()`;
+
+test("the example's program gives a small script its archive and its data on S3", async () => {
+    const { namespace, bucket, project, staged } = await upExample(
+        {},
+        { "fashion-mnist/train.py": COUNT_LABELS },
+    );
+    expect(project.resource("train").outputs.result).toEqual({ prefix: IN_ARCHIVE, labels: 10_000 });
+    expect(staged).toEqual(["environment.tar.gz", "model.npz", "s3a-3.5.0.jar", "train.py"]);
+    await project.checkOutElsewhere().destroy();
+    expect(await namespace.contents()).toEqual([]);
+    expect(await s3.keysIn(bucket)).toEqual([SAVED_MODEL]);
+});
+
+soakOnly(() => {
+    test("the Fashion-MNIST example trains, cold and then warm", async () => {
+        const { namespace, bucket, project, outputs, staged } = await upExample({ keepWarm: "10m" });
+        expect(outputs.accuracy).toBeGreaterThanOrEqual(0.85);
+        expect(outputs.executorPythons).toEqual([IN_ARCHIVE, IN_ARCHIVE]);
+        expect(staged).toEqual(["environment.tar.gz", "model.npz", "s3a-3.5.0.jar", "sparkyard_spare.py"]);
+
+        const elsewhere = project.checkOutElsewhere();
+        expect((await elsewhere.preview()).changes).toEqual({});
+        // A spare has put a link in place of Spark's second copy of the environment, and Spark's stop leaves the first.
+        const stop = `
     from pyspark import SparkFiles
     copy = SparkFiles.get("environment")
     assert os.path.islink(copy) and os.path.exists(copy + "/bin/python")
     sc.stop()
     assert os.path.exists(sys.executable)`;
-    const script = readFileSync(elsewhere.path("fashion-mnist/train.py"), "utf8");
-    elsewhere.write({ "fashion-mnist/train.py": script.replace("    sc.stop()", stop) });
-    const warm = await elsewhere.up();
-    expect(warm.output).toContain("Running warm");
-    expect(warm.outputs.accuracy).toBe(outputs.accuracy);
-    await elsewhere.destroy();
-    expect(await namespace.contents()).toEqual([]);
-    expect(await s3.keysIn(bucket)).toEqual(
-        Array(2).fill(
-            expect.stringMatching(/^fashion-mnist\/dev\/staging\/artifacts\/train\/\w+\/model\.npz$/),
-        ),
-    );
+        const script = readFileSync(elsewhere.path("fashion-mnist/train.py"), "utf8");
+        elsewhere.write({ "fashion-mnist/train.py": script.replace("    sc.stop()", stop) });
+        const warm = await elsewhere.up();
+        expect(warm.output).toContain("Running warm");
+        expect(warm.outputs.accuracy).toBe(outputs.accuracy);
+        await elsewhere.destroy();
+        expect(await namespace.contents()).toEqual([]);
+        expect(await s3.keysIn(bucket)).toEqual([SAVED_MODEL, SAVED_MODEL]);
+    });
 });
 
 test("a task sees its GPU, and gets files, arguments and secrets through a shared volume", async () => {
@@ -198,86 +224,88 @@ while not os.path.exists("${folder}/seen"):
     expect(await namespace.contents()).toEqual([]);
 });
 
-test("in client mode the driver runs here, and its executors read S3, in a restricted namespace", async () => {
-    const namespace = await Namespace.create(kubernetes);
-    await namespace.restrict();
-    const bucket = await createBucket(s3.outside);
-    await fetch(`${s3.outside.access.endpoint}/${bucket}/lines.txt`, {
-        method: "PUT",
-        body: new Blob(["a\nb\nc\n"]),
-    });
-    const inputs = {
-        cluster: namespace.cluster({
-            deployMode: "client",
-            driverHost: NODE_ADDRESS,
-            kubeconfig: kubernetes.kubeconfig("submitter"),
-        }),
-        app: "main.py",
-        args: [`s3a://${bucket}/lines.txt`],
-        storage: { s3: s3.inside.access },
-        executors: { count: 1 },
-        conf: TESTBED_CONF,
-        sparkHome: await sparkHome(),
-        resultFile: "result.json",
-        keepWarm: "10m",
-    };
-    const script = `
+soakOnly(() => {
+    test("in client mode the driver runs here, and its executors read S3, in a restricted namespace", async () => {
+        const namespace = await Namespace.create(kubernetes);
+        await namespace.restrict();
+        const bucket = await createBucket(s3.outside);
+        await fetch(`${s3.outside.access.endpoint}/${bucket}/lines.txt`, {
+            method: "PUT",
+            body: new Blob(["a\nb\nc\n"]),
+        });
+        const inputs = {
+            cluster: namespace.cluster({
+                deployMode: "client",
+                driverHost: NODE_ADDRESS,
+                kubeconfig: kubernetes.kubeconfig("submitter"),
+            }),
+            app: "main.py",
+            args: [`s3a://${bucket}/lines.txt`],
+            storage: { s3: s3.inside.access },
+            executors: { count: 1 },
+            conf: TESTBED_CONF,
+            sparkHome: await sparkHome(),
+            resultFile: "result.json",
+            keepWarm: "10m",
+        };
+        const script = `
 import socket, sys
 from pyspark import SparkContext
 sc = SparkContext()
 hosts = sc.textFile(sys.argv[1], 1).map(lambda _: socket.gethostname()).collect()
 result = {"hosts": hosts, "driver": socket.gethostname()}
 ${WRITE_RESULT}`;
-    const project = await Project.create(
-        {
-            ...program(`exports.result = new yard.SparkJob("count", ${JSON.stringify(inputs)}).result;`),
-            "main.py": script,
-        },
-        { SPARKYARD_CACHE_DIR: warmCache(), JAVA_TOOL_OPTIONS: QUICK_JVM },
-    );
-    project.launcher = kubernetes.launcher;
-    const { outputs } = await project.up();
-    expect(outputs.result).toEqual({
-        driver: hostname(),
-        hosts: Array(3).fill(expect.stringMatching(/^spark-\w+-exec-1$/)),
+        const project = await Project.create(
+            {
+                ...program(`exports.result = new yard.SparkJob("count", ${JSON.stringify(inputs)}).result;`),
+                "main.py": script,
+            },
+            { SPARKYARD_CACHE_DIR: warmCache(), JAVA_TOOL_OPTIONS: QUICK_JVM },
+        );
+        project.launcher = kubernetes.launcher;
+        const { outputs } = await project.up();
+        expect(outputs.result).toEqual({
+            driver: hostname(),
+            hosts: Array(3).fill(expect.stringMatching(/^spark-\w+-exec-1$/)),
+        });
+        appendFileSync(project.path("main.py"), "# edited\n");
+        const warm = await project.up();
+        expect(warm.output).toContain("Running warm");
+        expect(warm.outputs.result.hosts).toEqual(
+            Array(3).fill(`${project.resource("count").outputs.applicationId}-exec-1`),
+        );
+        await project.destroy();
+        expect(await namespace.contents()).toEqual([]);
     });
-    appendFileSync(project.path("main.py"), "# edited\n");
-    const warm = await project.up();
-    expect(warm.output).toContain("Running warm");
-    expect(warm.outputs.result.hosts).toEqual(
-        Array(3).fill(`${project.resource("count").outputs.applicationId}-exec-1`),
-    );
-    await project.destroy();
-    expect(await namespace.contents()).toEqual([]);
-});
 
-test("files are staged on HDFS, and the pod gets the site's configuration", async () => {
-    const [namespace, hadoop] = [await Namespace.create(kubernetes), await startHdfsOn(kubernetes)];
-    const cluster = namespace.cluster({
-        staging: "hdfs:///tmp/staging",
-        kubeconfig: kubernetes.kubeconfig("submitter"),
+    test("files are staged on HDFS, and the pod gets the site's configuration", async () => {
+        const [namespace, hadoop] = [await Namespace.create(kubernetes), await startHdfsOn(kubernetes)];
+        const cluster = namespace.cluster({
+            staging: "hdfs:///tmp/staging",
+            kubeconfig: kubernetes.kubeconfig("submitter"),
+        });
+        const inputs = { cluster, app: "main.py", files: ["words.txt"], conf: TESTBED_CONF };
+        const project = await Project.create(
+            {
+                ...program(`new yard.SparkJob("read", ${JSON.stringify(inputs)});`),
+                "main.py": `import os\nprint(open("words.txt").read(), sorted(os.listdir(os.environ["HADOOP_CONF_DIR"])))`,
+                "words.txt": "from HDFS",
+            },
+            hadoop.env,
+        );
+        project.launcher = kubernetes.launcher;
+        await project.up();
+        expect(await driverLog(namespace)).toContain("from HDFS ['core-site.xml', 'hdfs-site.xml']");
+
+        const listing = `${hadoop.webHdfsUrl}/webhdfs/v1/tmp/staging?op=LISTSTATUS&user.name=${userInfo().username}`;
+        const folders = async () =>
+            JSON.parse(await runOrThrow(localHost, [...kubernetes.launcher, "wget", "-qO-", listing]))
+                .FileStatuses.FileStatus;
+        expect(await folders()).toHaveLength(1);
+        await project.destroy();
+        expect(await folders()).toEqual([]);
+        stopHadoop(hadoop);
     });
-    const inputs = { cluster, app: "main.py", files: ["words.txt"], conf: TESTBED_CONF };
-    const project = await Project.create(
-        {
-            ...program(`new yard.SparkJob("read", ${JSON.stringify(inputs)});`),
-            "main.py": `import os\nprint(open("words.txt").read(), sorted(os.listdir(os.environ["HADOOP_CONF_DIR"])))`,
-            "words.txt": "from HDFS",
-        },
-        hadoop.env,
-    );
-    project.launcher = kubernetes.launcher;
-    await project.up();
-    expect(await driverLog(namespace)).toContain("from HDFS ['core-site.xml', 'hdfs-site.xml']");
-
-    const listing = `${hadoop.webHdfsUrl}/webhdfs/v1/tmp/staging?op=LISTSTATUS&user.name=${userInfo().username}`;
-    const folders = async () =>
-        JSON.parse(await runOrThrow(localHost, [...kubernetes.launcher, "wget", "-qO-", listing]))
-            .FileStatuses.FileStatus;
-    expect(await folders()).toHaveLength(1);
-    await project.destroy();
-    expect(await folders()).toEqual([]);
-    stopHadoop(hadoop);
 });
 
 describe("keepWarm", () => warmTests(() => kubernetes));
@@ -285,19 +313,21 @@ describe("keepWarm", () => warmTests(() => kubernetes));
 describe("what keeps executors away is named", () => {
     const files = { "main.py": `${START_SPARK}\nsc.parallelize([0], 1).count()` };
     test.each([
-        [
-            "no node has the GPUs",
-            {},
-            { executors: { count: 1, gpus: 3 } },
-            /An executor pod cannot be scheduled: .*Insufficient nvidia.com\/gpu/,
-        ],
         ["a quota", { quota: { pods: 1 } }, {}, /cannot create executors: .*exceeded quota: spark/],
-        [
-            "a missing permission",
-            {},
-            { cluster: { serviceAccount: "default" } },
-            /:default" cannot \w+ resource "pods"[^]*Grant that permission/,
-        ],
+        ...soakRows(
+            [
+                "no node has the GPUs",
+                {},
+                { executors: { count: 1, gpus: 3 } },
+                /An executor pod cannot be scheduled: .*Insufficient nvidia.com\/gpu/,
+            ],
+            [
+                "a missing permission",
+                {},
+                { cluster: { serviceAccount: "default" } },
+                /:default" cannot \w+ resource "pods"[^]*Grant that permission/,
+            ],
+        ),
     ])("%s", async (_, namespaceArgs, inputs: any, expected) => {
         const namespace = await Namespace.create(kubernetes, namespaceArgs);
         const job = namespace.job({ ...inputs, cluster: { pendingTimeout: "1s", ...inputs.cluster } }, files);

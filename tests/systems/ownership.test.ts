@@ -4,6 +4,7 @@ import { join } from "node:path";
 import { uniqueName } from "../support/datasets";
 import { Gate, gatedScript } from "../support/jobs";
 import { pretendEnvironment } from "../support/packing";
+import { soakOnly } from "../support/soak-only";
 import { type Hadoop, sharedHadoop } from "../testbed/hadoop";
 import { program, Project } from "../testbed/project";
 import { scratch, waitFor } from "../testbed/run";
@@ -27,47 +28,49 @@ async function renameToProd(project: Project) {
     return prod;
 }
 
-test("a job leaves alone the run of each resource that had its name", async () => {
-    const [gate, name] = [new Gate(), uniqueName()];
-    const job = (resource: string, day: number, options = "{}") =>
-        `new yard.SparkJob("${resource}", ${JSON.stringify(idleOnYarn(gate, { name, triggers: [day] }))}, ${options});`;
-    const alive = async () =>
-        (await applicationsOf(hadoop, name))
-            .filter(({ state }) => state !== "KILLED")
-            .map(({ id }) => id)
-            .sort();
-    const project = await create(job("train", 1));
-    const applications: string[] = [];
-    async function upStartsAnother(body: string, ...flags: string[]) {
-        project.write(program(body));
-        await project.up(...flags);
-        applications.push(project.resource("train").outputs.applicationId);
-        expect(await alive()).toEqual(applications);
-    }
-    await upStartsAnother(job("train", 1));
+soakOnly(() => {
+    test("a job leaves alone the run of each resource that had its name", async () => {
+        const [gate, name] = [new Gate(), uniqueName()];
+        const job = (resource: string, day: number, options = "{}") =>
+            `new yard.SparkJob("${resource}", ${JSON.stringify(idleOnYarn(gate, { name, triggers: [day] }))}, ${options});`;
+        const alive = async () =>
+            (await applicationsOf(hadoop, name))
+                .filter(({ state }) => state !== "KILLED")
+                .map(({ id }) => id)
+                .sort();
+        const project = await create(job("train", 1));
+        const applications: string[] = [];
+        async function upStartsAnother(body: string, ...flags: string[]) {
+            project.write(program(body));
+            await project.up(...flags);
+            applications.push(project.resource("train").outputs.applicationId);
+            expect(await alive()).toEqual(applications);
+        }
+        await upStartsAnother(job("train", 1));
 
-    const prod = await renameToProd(project);
-    await upStartsAnother(job("train", 2));
-    expect((await prod.up()).changes).toEqual({});
+        const prod = await renameToProd(project);
+        await upStartsAnother(job("train", 2));
+        expect((await prod.up()).changes).toEqual({});
 
-    await project.succeed("stack", "init", "other");
-    await project.succeed(
-        "state",
-        "move",
-        "--yes",
-        "--source=dev",
-        "--dest=other",
-        project.resource("train").urn,
-    );
-    await upStartsAnother(job("train", 2));
+        await project.succeed("stack", "init", "other");
+        await project.succeed(
+            "state",
+            "move",
+            "--yes",
+            "--source=dev",
+            "--dest=other",
+            project.resource("train").urn,
+        );
+        await upStartsAnother(job("train", 2));
 
-    const aliased = job("renamed", 2, '{ aliases: [{ name: "train" }] }');
-    project.write(program(aliased));
-    expect((await project.up()).changes).toEqual({});
-    await upStartsAnother(job("renamed", 2) + job("train", 2));
+        const aliased = job("renamed", 2, '{ aliases: [{ name: "train" }] }');
+        project.write(program(aliased));
+        expect((await project.up()).changes).toEqual({});
+        await upStartsAnother(job("renamed", 2) + job("train", 2));
 
-    for (const stack of [project, prod, project.withStack("other")]) await stack.destroy();
-    expect(await alive()).toEqual([]);
+        for (const stack of [project, prod, project.withStack("other")]) await stack.destroy();
+        expect(await alive()).toEqual([]);
+    });
 });
 
 test("after `stack rm --force`, and a replacement that retains the old one, a job runs again", async () => {
@@ -132,38 +135,40 @@ test("a dataset and a published archive stay the renamed stack's", async () => {
     expect([existsSync(destination), readdirSync(store)]).toEqual([false, []]);
 });
 
-test("two users share a stack: a killed up is never run twice, and a destroyed job is not adopted", async () => {
-    const [gate, name] = [new Gate(), uniqueName()];
-    const job = (day: number, wait: boolean) =>
-        program(
-            `new yard.SparkJob("train", ${JSON.stringify(idleOnYarn(gate, { name, triggers: [day], wait }))});`,
-        );
-    const alice = await create("");
-    const bob = alice.checkOutElsewhere();
-    [alice.env.HADOOP_USER_NAME, bob.env.HADOOP_USER_NAME] = ["alice", "bob"];
-    const applications = async () =>
-        (await applicationsOf(hadoop, name))
-            .sort((a, b) => a.startedTime - b.startedTime)
-            .map(({ user, state }) => `${user} ${state}`);
+soakOnly(() => {
+    test("two users share a stack: a killed up is never run twice, and a destroyed job is not adopted", async () => {
+        const [gate, name] = [new Gate(), uniqueName()];
+        const job = (day: number, wait: boolean) =>
+            program(
+                `new yard.SparkJob("train", ${JSON.stringify(idleOnYarn(gate, { name, triggers: [day], wait }))});`,
+            );
+        const alice = await create("");
+        const bob = alice.checkOutElsewhere();
+        [alice.env.HADOOP_USER_NAME, bob.env.HADOOP_USER_NAME] = ["alice", "bob"];
+        const applications = async () =>
+            (await applicationsOf(hadoop, name))
+                .sort((a, b) => a.startedTime - b.startedTime)
+                .map(({ user, state }) => `${user} ${state}`);
 
-    // First a create is killed, and then an update.
-    for (const day of [1, 2]) {
-        alice.write(job(day, true));
-        const killed = alice.startUp();
-        await gate.reached(day);
-        await killed.kill();
+        // First a create is killed, and then an update.
+        for (const day of [1, 2]) {
+            alice.write(job(day, true));
+            const killed = alice.startUp();
+            await gate.reached(day);
+            await killed.kill();
 
-        for (const user of [alice, bob]) user.write(job(day, false));
-        expect((await bob.tryUp()).output).toMatch(/An `up` by alice was cut short.* Have alice run/);
-        if (day === 2)
-            expect((await bob.pulumi("destroy", "--yes")).output).toContain("by alice was cut short");
-        expect((await alice.up()).output).toContain("Carrying on");
-        expect((await bob.up()).changes).toEqual({});
-    }
-    await bob.destroy();
-    expect(await applications()).toEqual(["alice KILLED", "alice KILLED"]);
+            for (const user of [alice, bob]) user.write(job(day, false));
+            expect((await bob.tryUp()).output).toMatch(/An `up` by alice was cut short.* Have alice run/);
+            if (day === 2)
+                expect((await bob.pulumi("destroy", "--yes")).output).toContain("by alice was cut short");
+            expect((await alice.up()).output).toContain("Carrying on");
+            expect((await bob.up()).changes).toEqual({});
+        }
+        await bob.destroy();
+        expect(await applications()).toEqual(["alice KILLED", "alice KILLED"]);
 
-    await alice.up();
-    expect(await applications()).toEqual(["alice KILLED", "alice KILLED", "alice ACCEPTED"]);
-    await alice.destroy();
+        await alice.up();
+        expect(await applications()).toEqual(["alice KILLED", "alice KILLED", "alice ACCEPTED"]);
+        await alice.destroy();
+    });
 });

@@ -5,6 +5,7 @@ import { delimiter, join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { localHost, runOrThrow } from "../../provider/host";
 import { pathWithOnly } from "../support/path";
+import { soakRows } from "../support/soak-only";
 import { cacheWithSpark, copyOfCheckout, lendNodeModules } from "../testbed/checkout";
 import { exampleFiles } from "../testbed/fashion-mnist";
 import { Project, writeFiles } from "../testbed/project";
@@ -84,9 +85,14 @@ const filesIn = (folder: string) =>
         fs.statSync(join(folder, name)).isFile(),
     );
 
+const NEWEST = ["@pulumi/pulumi@latest", "node@22"];
+
 describe.each([
-    ["from npm pack, on this Node", tarball, ["@pulumi/pulumi"], process.versions.node.split(".")[0]],
-    ["from a git URL, on Node 22 with the newest SDK", gitUrl, ["@pulumi/pulumi@latest", "node@22"], "22"],
+    ["from npm pack, on Node 22 with the newest SDK", tarball, NEWEST, "22"],
+    ...soakRows(
+        ["from npm pack, on this Node", tarball, ["@pulumi/pulumi"], process.versions.node.split(".")[0]],
+        ["from a git URL, on Node 22 with the newest SDK", gitUrl, NEWEST, "22"],
+    ),
 ])("installed %s", (_way, source, alongside, nodeMajor) => {
     let project: Project;
     const installed = (...parts: string[]) => project.path("node_modules/pulumi-sparkyard", ...parts);

@@ -4,18 +4,20 @@ import { join } from "node:path";
 import { GIB, MIB } from "../../provider/common/units";
 import { localHost } from "../../provider/host";
 import { ArchiveUnderTest, output, pretendEnvironment, useNewCache } from "../support/packing";
+import { soakOnly } from "../support/soak-only";
 import { repository, scratch } from "../testbed/run";
 
-test("a file over 8 GiB is packed, and a reader finds what follows it", async () => {
-    useNewCache();
-    const prefix = pretendEnvironment({ "share/a-huge": "", "share/b-after": "still in step" });
-    const huge = join(prefix, "share/a-huge");
-    fs.truncateSync(huge, 8 * GIB);
-    fs.appendFileSync(huge, "the end, ");
-    const { path } = await new ArchiveUnderTest({ prefix }).up();
+soakOnly(() => {
+    test("a file over 8 GiB is packed, and a reader finds what follows it", async () => {
+        useNewCache();
+        const prefix = pretendEnvironment({ "share/a-huge": "", "share/b-after": "still in step" });
+        const huge = join(prefix, "share/a-huge");
+        fs.truncateSync(huge, 8 * GIB);
+        fs.appendFileSync(huge, "the end, ");
+        const { path } = await new ArchiveUnderTest({ prefix }).up();
 
-    // Python's gzip checks the CRC, as gunzip does, and is faster on zeros.
-    const lastBytes = `
+        // Python's gzip checks the CRC, as gunzip does, and is faster on zeros.
+        const lastBytes = `
 import gzip, sys, tarfile
 with gzip.open(sys.argv[1]) as stream, tarfile.open(fileobj=stream, mode="r:") as tar:
     for member in tar:
@@ -26,10 +28,11 @@ with gzip.open(sys.argv[1]) as stream, tarfile.open(fileobj=stream, mode="r:") a
             file.seek(-9, 2)
             print(member.name, member.size, file.read())
     stream.read()`;
-    expect(output("python3", "-c", lastBytes, path).split("\n")).toEqual([
-        `share/a-huge ${8 * GIB + 9} b'the end, '`,
-        "share/b-after 13 b'l in step'",
-    ]);
+        expect(output("python3", "-c", lastBytes, path).split("\n")).toEqual([
+            `share/a-huge ${8 * GIB + 9} b'the end, '`,
+            "share/b-after 13 b'l in step'",
+        ]);
+    });
 });
 
 test("a full disk is named, and leaves no half archive", async () => {

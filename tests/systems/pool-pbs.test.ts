@@ -1,4 +1,5 @@
 /** The tests with real Spark that Slurm has too are in `npm run soak -- ways`. */
+import { soakOnly } from "../support/soak-only";
 import { kmeansExample, poolInPython } from "./pool/examples";
 import { identityTests, pbsStandInTests } from "./pool/identity";
 import { interventionTests } from "./pool/interventions";
@@ -13,5 +14,5 @@ describe("jobs", () => jobTests(site));
 describe("its id", () => identityTests(site));
 if (!isRealPbs) describe("on servers as sites set them up", () => pbsStandInTests(site));
 describe("what operators do", () => interventionTests(site));
-kmeansExample(site);
+soakOnly(() => kmeansExample(site));
 poolInPython(site);

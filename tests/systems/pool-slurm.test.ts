@@ -1,3 +1,4 @@
+import { soakOnly } from "../support/soak-only";
 import { startSlurm } from "../testbed/slurm";
 import { gpuPoolExample } from "./pool/examples";
 import { identityTests, slurmTests } from "./pool/identity";
@@ -15,4 +16,4 @@ describe("its id", () => identityTests(site));
 describe("as sites set Slurm up", () => slurmTests(site));
 describe("what operators do", () => interventionTests(site));
 describe("with real Spark", () => realSparkTests(site));
-gpuPoolExample(site);
+soakOnly(() => gpuPoolExample(site));

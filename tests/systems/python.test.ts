@@ -178,3 +178,13 @@ test("the wheel's own copy of the Kubernetes client signs a request", async () =
     const { output } = await project.tryUp().finally(() => server.close());
     expect([output, tokens[0]]).toEqual([expect.stringContaining("Renew the credentials"), "Bearer expired"]);
 });
+
+test("the wheel's sparkyard_job only prints, and loads nothing of Pulumi's or Spark's", async () => {
+    const script = `import sys, sparkyard_job as job
+job.log(step=1, loss=0.5); job.report({"a/b": [1]}, c="d"); print(job.save(job.__file__, "x") == f"file://{job.__file__}")
+print([name for name in sys.modules if name.startswith(("pulumi", "pyspark"))])`;
+    const { stdout } = await localHost.run([join(await sharedInstall(), "bin/python"), "-c", script]);
+    expect(stdout).toMatch(
+        /^sparkyard_job.log: step=1 loss=0.5\nsparkyard_job.report: a\/b=\[1\] c=d\nsparkyard_job.save: x=\S+\nTrue\n\[\]\n$/,
+    );
+});

@@ -3,9 +3,9 @@ import { existsSync, readdirSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { sparkyard } from "../support/cli";
 import { Gate, gatedScript, JobUnderTest } from "../support/jobs";
+import { pythonAsSpark } from "../support/python-as-spark";
 import { program, Project } from "../testbed/project";
 import { scratch, waitFor } from "../testbed/run";
-import { quickSpark, sparkHome } from "../testbed/spark";
 
 /** It tells its secret in every way, and fails if its second argument says so. */
 const SCRIPT = `
@@ -19,7 +19,7 @@ ${gatedScript()}
 if sys.argv[2] == "fail":
     raise ValueError(secret)`;
 
-beforeAll(async () => Object.assign(process.env, { SPARK_HOME: await sparkHome(), ...(await quickSpark()) }));
+beforeAll(() => void (process.env.SPARK_HOME = pythonAsSpark()));
 
 test("neither state nor a command shows it, after a killed up either", async () => {
     const gate = new Gate();

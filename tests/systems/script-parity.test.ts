@@ -2,6 +2,7 @@
 import { execFileSync } from "node:child_process";
 import { PROBE } from "../support/awkward-scripts";
 import { ThreeWays } from "../support/script-parity";
+import { soakOnly } from "../support/soak-only";
 import { sharedHadoop } from "../testbed/hadoop";
 import { quickSpark, sparkHome } from "../testbed/spark";
 
@@ -26,10 +27,12 @@ test("on local Spark, where a project's folder that was replaced makes the next 
     expect(job.context.messages).toContain("Running cold, because of a change in: the project's folder.");
 });
 
-test("on YARN in cluster mode", async () => {
-    Object.assign(process.env, (await sharedHadoop()).env);
-    ways = new ThreeWays({ kind: "yarn", deployMode: "cluster" });
-    expect(await ways.compare(PROBE)).toContain(
-        "says task: [((3, 'helper'), 'words', 'helper package mine')]",
-    );
+soakOnly(() => {
+    test("on YARN in cluster mode", async () => {
+        Object.assign(process.env, (await sharedHadoop()).env);
+        ways = new ThreeWays({ kind: "yarn", deployMode: "cluster" });
+        expect(await ways.compare(PROBE)).toContain(
+            "says task: [((3, 'helper'), 'words', 'helper package mine')]",
+        );
+    });
 });

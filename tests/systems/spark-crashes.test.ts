@@ -3,6 +3,7 @@ import { randomBytes } from "node:crypto";
 import { chmodSync, existsSync, readdirSync, readFileSync, rmSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { Gate, gatedScript, START_SPARK } from "../support/jobs";
+import { soakRows } from "../support/soak-only";
 import { sharedHadoop } from "../testbed/hadoop";
 import { program, Project, writeFiles } from "../testbed/project";
 import { scratch, waitFor } from "../testbed/run";
@@ -13,6 +14,7 @@ import { applicationsOf, SMALL } from "../testbed/yarn";
 
 type Moment = "before the submit" | "during the submit" | "while the job runs" | "just after the job ends";
 type Victim = "engine" | "provider" | "both";
+type Case = [deployMode: string, moment: Moment, victim: Victim, exitCode: number];
 
 interface Subject {
     inputs: Record<string, unknown>;
@@ -94,12 +96,14 @@ async function crashAndCarryOn(
     expect(await subject.applications()).toHaveLength(1);
 }
 
-const CASES: [string, Moment, Victim, number][] = [
-    ["cluster", "before the submit", "both", 0],
+const CASES: Case[] = [
     ["cluster", "during the submit", "engine", 0],
-    ["cluster", "while the job runs", "provider", 1],
-    ["cluster", "just after the job ends", "both", 0],
-    ["client", "while the job runs", "both", 1],
+    ...soakRows<Case>(
+        ["cluster", "before the submit", "both", 0],
+        ["cluster", "while the job runs", "provider", 1],
+        ["cluster", "just after the job ends", "both", 0],
+        ["client", "while the job runs", "both", 1],
+    ),
 ];
 
 describe("on YARN", () => {

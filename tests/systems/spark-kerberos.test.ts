@@ -3,6 +3,7 @@ import { join } from "node:path";
 import { accessOfJob } from "../../provider/spark/clusters";
 import { openLocation } from "../../provider/storage";
 import { Gate, gatedScript, JobUnderTest, START_SPARK } from "../support/jobs";
+import { soakOnly } from "../support/soak-only";
 import { stopHadoop } from "../testbed/hadoop";
 import { waitFor } from "../testbed/run";
 import { type SecureHadoop, startSecureHadoop } from "../testbed/secure-hadoop";
@@ -26,24 +27,26 @@ function secureJob(gate: Gate, credentials: object, inputs = {}) {
     );
 }
 
-test("with a ticket, a job is followed through a ResourceManager failover, and stopped on the other one", async () => {
-    const gate = new Gate();
-    const job = secureJob(gate, {}, { wait: false });
-    const { applicationId } = await job.up();
-    await gate.reached();
+soakOnly(() => {
+    test("with a ticket, a job is followed through a ResourceManager failover, and stopped on the other one", async () => {
+        const gate = new Gate();
+        const job = secureJob(gate, {}, { wait: false });
+        const { applicationId } = await job.up();
+        await gate.reached();
 
-    await hadoop.failOverResourceManager("rm1", "rm2");
+        await hadoop.failOverResourceManager("rm1", "rm2");
 
-    await waitFor("the job on rm2", async () =>
-        (await job.refresh()).trackingUrl.startsWith(hadoop.resourceManagerUrls[1]),
-    );
-    expect(job.outputs).toMatchObject({ applicationId, state: expect.stringMatching(/running|waiting/) });
-    const state = job.state;
-    await job.destroy();
-    job.state = state;
-    expect((await job.refresh()).state).toBe("failed");
-    expect(job.context.messages.at(-1)).toContain("YARN says KILLED");
-    expect(gate.starts).toHaveLength(1);
+        await waitFor("the job on rm2", async () =>
+            (await job.refresh()).trackingUrl.startsWith(hadoop.resourceManagerUrls[1]),
+        );
+        expect(job.outputs).toMatchObject({ applicationId, state: expect.stringMatching(/running|waiting/) });
+        const state = job.state;
+        await job.destroy();
+        job.state = state;
+        expect((await job.refresh()).state).toBe("failed");
+        expect(job.context.messages.at(-1)).toContain("YARN says KILLED");
+        expect(gate.starts).toHaveLength(1);
+    });
 });
 
 test("with a keytab and no ticket, a job runs, and logs, reports and saves", async () => {

@@ -19,6 +19,7 @@ import {
 } from "../support/jobs";
 import { Relay } from "../support/relay";
 import { commandLinesWith, openFilesWith } from "../support/secrets";
+import { soakOnly } from "../support/soak-only";
 import { tinyEnvironment } from "../testbed/conda";
 import { type Hadoop, hdfsDfs, sharedHadoop } from "../testbed/hadoop";
 import { isAlive } from "../testbed/processes";
@@ -85,18 +86,20 @@ ${WRITE_RESULT}`;
     expect(existsSync(join(edge.home, "out.json"))).toBe(true);
 });
 
-test("a jar's arguments arrive over ssh too", async () => {
-    const gate = new Gate();
-    gate.open();
-    const args = awkwardArguments().filter((argument) => !argument.includes("\r"));
-    const cluster = { kind: "local", via: edge.via };
-    await new JobUnderTest({
-        cluster,
-        app: await sampleJar(),
-        mainClass: "Gated",
-        args: [gate.folder, ...args],
-    }).up();
-    expect(readFileSync(join(gate.folder, "args"), "utf8").split("\0").slice(0, -1)).toEqual(args);
+soakOnly(() => {
+    test("a jar's arguments arrive over ssh too", async () => {
+        const gate = new Gate();
+        gate.open();
+        const args = awkwardArguments().filter((argument) => !argument.includes("\r"));
+        const cluster = { kind: "local", via: edge.via };
+        await new JobUnderTest({
+            cluster,
+            app: await sampleJar(),
+            mainClass: "Gated",
+            args: [gate.folder, ...args],
+        }).up();
+        expect(readFileSync(join(gate.folder, "args"), "utf8").split("\0").slice(0, -1)).toEqual(args);
+    });
 });
 
 test("a YARN job is submitted from the edge node, shares Spark's jars, and survives dropped connections", async () => {

@@ -6,6 +6,7 @@ import type { AddressInfo } from "node:net";
 import { join } from "node:path";
 import { exampleProject, sparkyard } from "../support/cli";
 import { uniqueName } from "../support/datasets";
+import { soakOnly } from "../support/soak-only";
 import { shareTools } from "../testbed/conda";
 import { type Hadoop, sharedHadoop } from "../testbed/hadoop";
 import { scratch, waitFor } from "../testbed/run";
@@ -71,51 +72,56 @@ test("the sweep example ranks its trials, and a new value runs one job", async (
     expect(outputs.ranking[0].error).toBeLessThan(0.05);
 });
 
-test("a sweep of 20 on YARN packs and uploads once, and keeps to SPARKYARD_MAX_SUBMITS", async () => {
-    const hadoop = await sharedHadoop();
-    const { confDir, uploads, proxy, proxyUrl } = await watchUploads(hadoop);
-    const project = await sweepProject({ HADOOP_CONF_DIR: confDir, SPARKYARD_MAX_SUBMITS: "3" });
-    const gate = scratch("gate");
-    const home = `/tmp/${uniqueName()}`;
-    const program = fs.readFileSync(project.path("index.ts"), "utf8");
-    project.write({
-        "trial.py": cheapTrial(gate),
-        "index.ts": program
-            .replace("clusters.yarn()", `clusters.yarn({ stagingDir: "${home}/staging" })`)
-            // Named as a gateway, the proxy is not passed by on the direct route.
-            .replace('source: "data"', `source: "data", webHdfs: "${proxyUrl}"`),
+soakOnly(() => {
+    test("a sweep of 20 on YARN packs and uploads once, and keeps to SPARKYARD_MAX_SUBMITS", async () => {
+        const hadoop = await sharedHadoop();
+        const { confDir, uploads, proxy, proxyUrl } = await watchUploads(hadoop);
+        const project = await sweepProject({ HADOOP_CONF_DIR: confDir, SPARKYARD_MAX_SUBMITS: "3" });
+        const gate = scratch("gate");
+        const home = `/tmp/${uniqueName()}`;
+        const program = fs.readFileSync(project.path("index.ts"), "utf8");
+        project.write({
+            "trial.py": cheapTrial(gate),
+            "index.ts": program
+                .replace("clusters.yarn()", `clusters.yarn({ stagingDir: "${home}/staging" })`)
+                // Named as a gateway, the proxy is not passed by on the direct route.
+                .replace('source: "data"', `source: "data", webHdfs: "${proxyUrl}"`),
+        });
+        const penalties = Array.from({ length: 20 }, (_, at) => at + 1);
+        const settings = ["yarn=true", `storage=hdfs://${home}`, `penalties=[${penalties}]`];
+        await project.pulumi("config", "set-all", ...settings.flatMap((setting) => ["--plaintext", setting]));
+
+        const up = project.startUp("--parallel=32");
+        const events = () => fs.readFileSync(join(gate, "events"), "utf8").trim().split("\n").map(Number);
+        const queued = () => new Set(up.outputSoFar().match(/trial-\d+(?=.*submits are running)/g)).size;
+        await Promise.race([
+            up.outcome,
+            waitFor("3 jobs to run and 17 to wait", () => events().length >= 3 && queued() >= 17),
+        ]);
+        fs.writeFileSync(join(gate, "go"), "");
+        const outcome = await up.outcome;
+        proxy.close().closeAllConnections();
+        expect(outcome).toMatchObject({
+            exitCode: 0,
+            outputs: { ranking: { length: 20, 0: { penalty: 7 } } },
+        });
+
+        const ranked = (await sparkyard(project, "history", "trial-*", "--sort", "error")).stdout.split("\n");
+        expect(ranked[0]).toMatch(/^job +run +(started +)?(took +)?args +error$/);
+        expect(ranked[1]).toMatch(/^trial-7 .* 7 +0$/);
+        expect(ranked[20]).toMatch(/^trial-20 .* 20 +13$/);
+
+        let running = 0;
+        expect(events()).toHaveLength(40);
+        expect(Math.max(...events().map((step) => (running += step)))).toBe(3);
+
+        const { outputs: archive, created: packedBy } = project.resource("env");
+        const archives = fs.readdirSync(join(project.env.SPARKYARD_CACHE_DIR!, "archives"));
+        expect(archives.filter((name) => name.endsWith(".tar.gz"))).toHaveLength(1);
+        expect(fs.statSync(archive.path).birthtimeMs).toBeLessThanOrEqual(Date.parse(packedBy) + 1000);
+        const staged = uploads.filter((path) => path.includes("/staging/files/"));
+        expect(staged.filter((path) => path.includes(archive.digest))).toHaveLength(1);
+        expect(staged).toHaveLength(2); // The other is Spark's jars.
+        expect(uploads.filter((path) => path.endsWith("/points.csv"))).toHaveLength(1);
     });
-    const penalties = Array.from({ length: 20 }, (_, at) => at + 1);
-    const settings = ["yarn=true", `storage=hdfs://${home}`, `penalties=[${penalties}]`];
-    await project.pulumi("config", "set-all", ...settings.flatMap((setting) => ["--plaintext", setting]));
-
-    const up = project.startUp("--parallel=32");
-    const events = () => fs.readFileSync(join(gate, "events"), "utf8").trim().split("\n").map(Number);
-    const queued = () => new Set(up.outputSoFar().match(/trial-\d+(?=.*submits are running)/g)).size;
-    await Promise.race([
-        up.outcome,
-        waitFor("3 jobs to run and 17 to wait", () => events().length >= 3 && queued() >= 17),
-    ]);
-    fs.writeFileSync(join(gate, "go"), "");
-    const outcome = await up.outcome;
-    proxy.close().closeAllConnections();
-    expect(outcome).toMatchObject({ exitCode: 0, outputs: { ranking: { length: 20, 0: { penalty: 7 } } } });
-
-    const ranked = (await sparkyard(project, "history", "trial-*", "--sort", "error")).stdout.split("\n");
-    expect(ranked[0]).toMatch(/^job +run +(started +)?(took +)?args +error$/);
-    expect(ranked[1]).toMatch(/^trial-7 .* 7 +0$/);
-    expect(ranked[20]).toMatch(/^trial-20 .* 20 +13$/);
-
-    let running = 0;
-    expect(events()).toHaveLength(40);
-    expect(Math.max(...events().map((step) => (running += step)))).toBe(3);
-
-    const { outputs: archive, created: packedBy } = project.resource("env");
-    const archives = fs.readdirSync(join(project.env.SPARKYARD_CACHE_DIR!, "archives"));
-    expect(archives.filter((name) => name.endsWith(".tar.gz"))).toHaveLength(1);
-    expect(fs.statSync(archive.path).birthtimeMs).toBeLessThanOrEqual(Date.parse(packedBy) + 1000);
-    const staged = uploads.filter((path) => path.includes("/staging/files/"));
-    expect(staged.filter((path) => path.includes(archive.digest))).toHaveLength(1);
-    expect(staged).toHaveLength(2); // The other is Spark's jars.
-    expect(uploads.filter((path) => path.endsWith("/points.csv"))).toHaveLength(1);
 });

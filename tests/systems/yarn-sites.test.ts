@@ -8,6 +8,7 @@ import { uniqueName } from "../support/datasets";
 import { type Proxy, startProxy } from "../support/faulty-proxy";
 import { Gate, gatedScript, JobUnderTest } from "../support/jobs";
 import { withVariables } from "../support/packing";
+import { soakOnly } from "../support/soak-only";
 import {
     asUser,
     type Hadoop,
@@ -95,15 +96,17 @@ test("where the REST API is read-only, Hadoop's own client sets the timeout and 
     expect(readOnly.proxy.seen.filter(({ method }) => method === "PUT").length).toBeGreaterThanOrEqual(2);
 });
 
-test("a run that is overdue when it is first seen is stopped, and does not block up", async () => {
-    const { job, states } = idleJob({ timeout: "1h" });
-    await job.up();
-    const run = { ...job.state!.run, seen: false, startedAt: Date.now() - 2 * 3_600_000 };
-    const { ledger } = (await openSession(job.state!.job, job.context)).driver;
-    await ledger.runs.write(job.context.owner, JSON.stringify((job.state!.run = run)));
+soakOnly(() => {
+    test("a run that is overdue when it is first seen is stopped, and does not block up", async () => {
+        const { job, states } = idleJob({ timeout: "1h" });
+        await job.up();
+        const run = { ...job.state!.run, seen: false, startedAt: Date.now() - 2 * 3_600_000 };
+        const { ledger } = (await openSession(job.state!.job, job.context)).driver;
+        await ledger.runs.write(job.context.owner, JSON.stringify((job.state!.run = run)));
 
-    expect(await job.failure()).toContain("stopped at its timeout of 1h");
-    expect(await states()).toEqual(["KILLED"]);
+        expect(await job.failure()).toContain("stopped at its timeout of 1h");
+        expect(await states()).toEqual(["KILLED"]);
+    });
 });
 
 test("a failed driver's error is read from IFile logs, with no yarn command", async () => {
@@ -137,26 +140,28 @@ test("where the default file system is ViewFs, a job's files go to the home that
     expect((await locate("/tmp/notices")).uri).toBe("viewfs://big/tmp/notices");
 });
 
-test("when its configuration leads to another cluster, a run is still followed and stopped where it is", async () => {
-    const other = await sharedHadoop();
-    const { job, states } = idleJob({ cluster: { hadoopConfDir: strict.confDir } });
-    await job.up();
+soakOnly(() => {
+    test("when its configuration leads to another cluster, a run is still followed and stopped where it is", async () => {
+        const other = await sharedHadoop();
+        const { job, states } = idleJob({ cluster: { hadoopConfDir: strict.confDir } });
+        await job.up();
 
-    job.inputs.cluster.hadoopConfDir = other.confDir;
-    expect(await job.diff()).toEqual([]);
-    expect(job.context.messages.at(-1)).toContain("on its former cluster");
-    await job.up();
-    expect([await states(), await states(other)]).toEqual([["ACCEPTED"], []]);
+        job.inputs.cluster.hadoopConfDir = other.confDir;
+        expect(await job.diff()).toEqual([]);
+        expect(job.context.messages.at(-1)).toContain("on its former cluster");
+        await job.up();
+        expect([await states(), await states(other)]).toEqual([["ACCEPTED"], []]);
 
-    job.inputs.triggers = [2];
-    await job.up();
-    expect([await states(), await states(other)]).toEqual([["KILLED"], ["ACCEPTED"]]);
+        job.inputs.triggers = [2];
+        await job.up();
+        expect([await states(), await states(other)]).toEqual([["KILLED"], ["ACCEPTED"]]);
 
-    // With no `hadoopConfDir`, HADOOP_CONF_DIR decides, and state cannot lead back.
-    delete (job.state!.job.cluster as any).hadoopConfDir;
-    await expect(job.destroy()).rejects.toThrow(
-        `is on ${other.resourceManagerUrl}, and its settings now lead to`,
-    );
-    await withVariables(other.env, () => job.destroy());
-    expect(await states(other)).toEqual(["KILLED"]);
+        // With no `hadoopConfDir`, HADOOP_CONF_DIR decides, and state cannot lead back.
+        delete (job.state!.job.cluster as any).hadoopConfDir;
+        await expect(job.destroy()).rejects.toThrow(
+            `is on ${other.resourceManagerUrl}, and its settings now lead to`,
+        );
+        await withVariables(other.env, () => job.destroy());
+        expect(await states(other)).toEqual(["KILLED"]);
+    });
 });

@@ -1,6 +1,7 @@
 /** Hadoop's own HttpFS and router. */
 import { afterAll, beforeAll, describe, expect, test } from "@jest/globals";
 import { datasetContract } from "../../support/dataset-contract";
+import { soakOnly } from "../../support/soak-only";
 import { startHttpFs, startRouter } from "../../testbed/gateways";
 import { siteWith } from "../../testbed/hadoop-site";
 import type { LargeHdfs } from "../../testbed/large-hdfs";
@@ -8,12 +9,14 @@ import { stopDaemon } from "../../testbed/run";
 import { Way } from "./way";
 
 function behindAGateway(way: Way) {
-    datasetContract(async () => ({
-        base: "hdfs:///user/alice",
-        access: way.access,
-        hasModes: true,
-        histories: 1,
-    }));
+    soakOnly(() =>
+        datasetContract(async () => ({
+            base: "hdfs:///user/alice",
+            access: way.access,
+            hasModes: true,
+            histories: 1,
+        })),
+    );
 
     test("a default ACL holds, and destroy moves each file to the trash of its zone", async () => {
         const path = await way.newFolder();

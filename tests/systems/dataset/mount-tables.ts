@@ -1,5 +1,6 @@
 import { expect, test } from "@jest/globals";
 import { Dataset } from "../../support/datasets";
+import { soakRows } from "../../support/soak-only";
 import { asUser, hdfsDfs } from "../../testbed/hadoop";
 import { type Settings, siteWith } from "../../testbed/hadoop-site";
 import type { Way } from "./way";
@@ -31,21 +32,27 @@ export function mountTables(way: Way) {
             "viewfs://big/data/set",
             { "big.link./data": "/x", "big.link./database": "/y", "other.link./data": "/z" },
         ],
-        ["viewfs://big/data", { "big.link./data/": "/x/" }],
-        [
-            "viewfs:///data/a.b/set",
-            { "big.link./data": "/x", "big.link./data/a.b": "/y" },
-            {},
-            "viewfs://big/data/a.b/set",
-        ],
-        ["hdfs:///data/set", { "big.link./data": "/x" }, {}, "viewfs://big/data/set"],
-        ["viewfs:///set", { "default.linkMergeSlash": "/x" }, { "fs.defaultFS": "viewfs:///" }],
-        ["viewfs://big/else/set", { "big.link./data": "/x", "big.linkFallback": "" }],
-        [
-            "viewfs://big/team/a-b/set",
-            { "big.linkRegex.replaceresolveddstpath:a-b:a_b#.^/team/(?<name>[\\w-]+)": "/of-${name}" },
-        ],
-        ["hdfs://big/data/set", { "big.link./data": "/x" }, { ...OVERLOADED, "fs.defaultFS": "hdfs://big" }],
+        ...soakRows(
+            ["viewfs://big/data", { "big.link./data/": "/x/" }],
+            [
+                "viewfs:///data/a.b/set",
+                { "big.link./data": "/x", "big.link./data/a.b": "/y" },
+                {},
+                "viewfs://big/data/a.b/set",
+            ],
+            ["hdfs:///data/set", { "big.link./data": "/x" }, {}, "viewfs://big/data/set"],
+            ["viewfs:///set", { "default.linkMergeSlash": "/x" }, { "fs.defaultFS": "viewfs:///" }],
+            ["viewfs://big/else/set", { "big.link./data": "/x", "big.linkFallback": "" }],
+            [
+                "viewfs://big/team/a-b/set",
+                { "big.linkRegex.replaceresolveddstpath:a-b:a_b#.^/team/(?<name>[\\w-]+)": "/of-${name}" },
+            ],
+            [
+                "hdfs://big/data/set",
+                { "big.link./data": "/x" },
+                { ...OVERLOADED, "fs.defaultFS": "hdfs://big" },
+            ],
+        ),
     ])(
         "%s lies where Hadoop's client looks for it",
         async (destination, links, more = {}, uri = destination) => {

@@ -5,6 +5,7 @@ import { GIB, MIB } from "../../../provider/common/units";
 import { draftOf } from "../../../provider/storage/drafts";
 import { readSource } from "../../../provider/storage/sync/source";
 import type { Dataset } from "../../support/datasets";
+import { soakRows } from "../../support/soak-only";
 import { siteWith } from "../../testbed/hadoop-site";
 import { digestsOf, type Way } from "./way";
 
@@ -35,7 +36,7 @@ function defaultAcls(way: Way) {
 export function specialFolders(way: Way) {
     defaultAcls(way);
 
-    test.each(["022", "077", "u=rwx,g=rx,o="])(
+    test.each(["077", ...soakRows("022", "u=rwx,g=rx,o=")])(
         "with the umask %s, modes and ACLs are those that -put gives",
         async (umask) => {
             const [ours, theirs] = [await way.newFolder(), await way.newFolder()];

@@ -1,6 +1,7 @@
 /** What administrators put between a pod's manifest and the pod. */
 import { expect, test } from "@jest/globals";
 import { Namespace } from "../../support/kubernetes";
+import { soakOnly } from "../../support/soak-only";
 import { type Kubernetes, SPARK_IMAGE } from "../../testbed/kubernetes";
 import { waitFor } from "../../testbed/run";
 
@@ -43,23 +44,29 @@ export function admissionTests(cluster: () => Kubernetes) {
         expect(await namespace.list("secrets")).toEqual([]);
     });
 
-    test("a job that succeeded stays so, when its sidecar runs into the timeout with nobody watching", async () => {
-        const namespace = await Namespace.create(cluster());
-        const sidecar = { name: "proxy", image: SPARK_IMAGE, args: ["sleep", "infinity"] };
-        const driverPodTemplate = { spec: { containers: [{ name: "spark" }, sidecar] } };
-        const job = namespace.job({ wait: false, timeout: "1h", cluster: { driverPodTemplate } }, NOTHING);
-        await job.up();
-        const driver = async () => (await namespace.pods("driver"))[0];
-        const finishedAt = await waitFor("the driver to end", async () => {
-            const { containerStatuses } = (await driver()).status;
-            return containerStatuses.find(({ name }: any) => name === "spark").state.terminated.finishedAt;
+    soakOnly(() => {
+        test("a job that succeeded stays so, when its sidecar runs into the timeout with nobody watching", async () => {
+            const namespace = await Namespace.create(cluster());
+            const sidecar = { name: "proxy", image: SPARK_IMAGE, args: ["sleep", "infinity"] };
+            const driverPodTemplate = { spec: { containers: [{ name: "spark" }, sidecar] } };
+            const job = namespace.job(
+                { wait: false, timeout: "1h", cluster: { driverPodTemplate } },
+                NOTHING,
+            );
+            await job.up();
+            const driver = async () => (await namespace.pods("driver"))[0];
+            const finishedAt = await waitFor("the driver to end", async () => {
+                const { containerStatuses } = (await driver()).status;
+                return containerStatuses.find(({ name }: any) => name === "spark").state.terminated
+                    .finishedAt;
+            });
+            // The deadline is moved up to just after that, however long the driver took.
+            const { metadata, status } = await driver();
+            const activeDeadlineSeconds = (Date.parse(finishedAt) - Date.parse(status.startTime)) / 1000 + 2;
+            await namespace.request("PATCH", `pods/${metadata.name}`, { spec: { activeDeadlineSeconds } });
+            await waitFor("the deadline", async () => (await driver()).status.reason === "DeadlineExceeded");
+            expect((await job.refresh()).state).toBe("succeeded");
+            expect(await job.diff()).toEqual([]);
         });
-        // The deadline is moved up to just after that, however long the driver took.
-        const { metadata, status } = await driver();
-        const activeDeadlineSeconds = (Date.parse(finishedAt) - Date.parse(status.startTime)) / 1000 + 2;
-        await namespace.request("PATCH", `pods/${metadata.name}`, { spec: { activeDeadlineSeconds } });
-        await waitFor("the deadline", async () => (await driver()).status.reason === "DeadlineExceeded");
-        expect((await job.refresh()).state).toBe("succeeded");
-        expect(await job.diff()).toEqual([]);
     });
 }

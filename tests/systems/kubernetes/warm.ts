@@ -1,27 +1,42 @@
 import { join } from "node:path";
 import { expect, test } from "@jest/globals";
 import { Namespace, sharing } from "../../support/kubernetes";
+import { soakOnly } from "../../support/soak-only";
 import { WarmJob } from "../../support/warm";
 import type { Kubernetes } from "../../testbed/kubernetes";
 
 export function warmTests(cluster: () => Kubernetes) {
-    test("a driver pod takes its order through the Secret, and one that is evicted costs a cold run", async () => {
+    async function warmJob() {
         const namespace = await Namespace.create(cluster());
         const warm = new WarmJob((inputs, folder) => {
             const settings = { volumes: sharing(folder), staging: join(folder, "staging") };
             return namespace.job({ ...inputs, executors: { count: 1 }, cluster: settings }, {});
         });
+        return { namespace, warm };
+    }
+
+    test("a driver pod takes its order through the Secret", async () => {
+        const { namespace, warm } = await warmJob();
         await warm.runColdThenWarm();
-        await warm.failWarm();
-        await warm.outliveSpare(({ applicationId }) => {
-            const metadata = { name: `${applicationId}-driver` };
-            return namespace.request("POST", `pods/${metadata.name}/eviction`, {
-                apiVersion: "policy/v1",
-                kind: "Eviction",
-                metadata,
-            });
-        });
         await warm.destroy();
         expect(await namespace.contents()).toEqual([]);
+    });
+
+    soakOnly(() => {
+        test("a warm run can fail, and a spare that is evicted costs a cold run", async () => {
+            const { namespace, warm } = await warmJob();
+            await warm.runColdThenWarm();
+            await warm.failWarm();
+            await warm.outliveSpare(({ applicationId }) => {
+                const metadata = { name: `${applicationId}-driver` };
+                return namespace.request("POST", `pods/${metadata.name}/eviction`, {
+                    apiVersion: "policy/v1",
+                    kind: "Eviction",
+                    metadata,
+                });
+            });
+            await warm.destroy();
+            expect(await namespace.contents()).toEqual([]);
+        });
     });
 }

@@ -4,6 +4,7 @@ import { join } from "node:path";
 import { Unreachable } from "../../../provider/common/errors";
 import { ensureReady, type PoolSettings } from "../../../provider/pool";
 import { gpuWorkerPool as lifecycle } from "../../../provider/resources/gpu-worker-pool";
+import { soakOnly, soakRows } from "../../support/soak-only";
 import { scratch, waitFor } from "../../testbed/run";
 import { scriptJob } from "./jobs";
 import type { BatchMachine } from "./site";
@@ -64,7 +65,7 @@ export function identityTests(site: BatchMachine) {
 }
 
 export function pbsStandInTests(site: BatchMachine) {
-    test.each(["workq@other", "forwarding"])(
+    test.each(["workq@other", ...soakRows("forwarding")])(
         "a job that goes to another server by the queue %s is followed",
         async (queue) => {
             await livesOnce(site, { queue });
@@ -87,9 +88,11 @@ export function pbsStandInTests(site: BatchMachine) {
         await livesOnce(site, { outputDir: scratch("pool, it's") });
     });
 
-    test("a qstat that is some seconds old does not end a new job, even one that qselect misses", async () => {
-        site.system.configure!({ cacheSeconds: 5 });
-        await livesOnce(site, { queue: "forwarding", setup: ["sleep 1"] });
+    soakOnly(() => {
+        test("a qstat that is some seconds old does not end a new job, even one that qselect misses", async () => {
+            site.system.configure!({ cacheSeconds: 5 });
+            await livesOnce(site, { queue: "forwarding", setup: ["sleep 1"] });
+        });
     });
 
     test.each([

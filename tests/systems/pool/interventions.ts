@@ -5,6 +5,7 @@ import { sleep } from "../../../provider/common/sleep";
 import { ensureReady } from "../../../provider/pool";
 import { gpuWorkerPool as lifecycle } from "../../../provider/resources/gpu-worker-pool";
 import { Gate } from "../../support/jobs";
+import { soakOnly } from "../../support/soak-only";
 import { NODES } from "../../testbed/nodes";
 import { scratch, waitFor } from "../../testbed/run";
 import { GATED_SCRIPT, scriptJob } from "./jobs";
@@ -42,70 +43,73 @@ export function interventionTests(site: BatchMachine) {
         expect((await creating).allocation).toMatchObject({ state: "ready", jobId });
     });
 
-    test("a suspension shows on the job's row, uses none of the walltime, and does not hold up destroy", async () => {
-        const { allocation, job, gate, outcome, find, settings, context } = await gatedOn({
-            walltime: "20s",
-        });
-        await site.operate("suspend", allocation.jobId);
-        await Promise.all([
-            sleep(20_000),
-            waitFor("the row", () =>
-                job.context.messages.some((text) => /^waiting: job \S+ is suspended/.test(text)),
-            ),
-        ]);
-        expect((await find())!.state).toBe("suspended");
-        await site.operate("resume", allocation.jobId);
-        await sleep(1000);
-        gate.open();
-        expect(await outcome).toBe("succeeded");
-
-        await site.operate("extend", allocation.jobId);
-        Object.assign(job.inputs, { args: [new Gate().folder], wait: false });
-        await job.up();
-        await site.operate("suspend", allocation.jobId);
-        await job.destroy();
-        await lifecycle.delete({ settings }, context);
-        expect(await site.jobs()).toEqual([]);
-    });
-
-    test("workers that the master has dropped, and that register again, end neither the pool nor its job", async () => {
-        const { allocation, gate, job, outcome, find } = await gatedOn({});
-        const move = (from: string, to: string) =>
-            NODES.forEach((node) =>
-                renameSync(
-                    join(allocation.folder, "work", node, from),
-                    join(allocation.folder, "work", node, to),
+    soakOnly(() => {
+        test("a suspension shows on the job's row, uses none of the walltime, and does not hold up destroy", async () => {
+            const { allocation, job, gate, outcome, find, settings, context } = await gatedOn({
+                walltime: "20s",
+            });
+            await site.operate("suspend", allocation.jobId);
+            await Promise.all([
+                sleep(20_000),
+                waitFor("the row", () =>
+                    job.context.messages.some((text) => /^waiting: job \S+ is suspended/.test(text)),
                 ),
+            ]);
+            expect((await find())!.state).toBe("suspended");
+            await site.operate("resume", allocation.jobId);
+            await sleep(1000);
+            gate.open();
+            expect(await outcome).toBe("succeeded");
+
+            await site.operate("extend", allocation.jobId);
+            Object.assign(job.inputs, { args: [new Gate().folder], wait: false });
+            await job.up();
+            await site.operate("suspend", allocation.jobId);
+            await job.destroy();
+            await lifecycle.delete({ settings }, context);
+            expect(await site.jobs()).toEqual([]);
+        });
+
+        test("workers that the master has dropped, and that register again, end neither the pool nor its job", async () => {
+            const { allocation, gate, job, outcome, find } = await gatedOn({});
+            const move = (from: string, to: string) =>
+                NODES.forEach((node) =>
+                    renameSync(
+                        join(allocation.folder, "work", node, from),
+                        join(allocation.folder, "work", node, to),
+                    ),
+                );
+            move("joined.json", "dropped");
+            await sleep(7000);
+            move("dropped", "joined.json");
+            gate.open();
+            expect(await outcome).toBe("succeeded");
+            expect(job.context.messages.join()).not.toContain("was lost");
+            expect(await find()).toMatchObject({ state: "ready", jobId: allocation.jobId });
+        });
+
+        test.each([
+            ["can", () => undefined],
+            ["cannot", withoutAnswersOnNodes],
+        ])("a walltime that is raised holds, where the nodes %s ask the scheduler", async (_, setup) => {
+            const { allocation, gate, outcome } = await gatedOn({ walltime: "20s", setup: setup() });
+            await site.operate("extend", allocation.jobId);
+            await sleep(20_000);
+            gate.open();
+            expect(await outcome).toBe("succeeded");
+        });
+
+        // Slurm counts in whole minutes, and would take two for the second case.
+        const setups =
+            site.scheduler === "pbs" ? [() => undefined, withoutAnswersOnNodes] : [() => undefined];
+        test.each(setups)("a walltime that the site has lowered is named as that (%#)", async (setup) => {
+            await site.addToSubmit({ pbs: "-l walltime=00:00:20", slurm: "--time=1" });
+            const { job, outcome } = await gatedOn({ setup: setup() });
+            expect(await outcome).toMatch(
+                /reached its walltime of (20s|1m0s), which the scheduler set in place of 1h. Use a `queue`/,
             );
-        move("joined.json", "dropped");
-        await sleep(7000);
-        move("dropped", "joined.json");
-        gate.open();
-        expect(await outcome).toBe("succeeded");
-        expect(job.context.messages.join()).not.toContain("was lost");
-        expect(await find()).toMatchObject({ state: "ready", jobId: allocation.jobId });
-    });
-
-    test.each([
-        ["can", () => undefined],
-        ["cannot", withoutAnswersOnNodes],
-    ])("a walltime that is raised holds, where the nodes %s ask the scheduler", async (_, setup) => {
-        const { allocation, gate, outcome } = await gatedOn({ walltime: "20s", setup: setup() });
-        await site.operate("extend", allocation.jobId);
-        await sleep(20_000);
-        gate.open();
-        expect(await outcome).toBe("succeeded");
-    });
-
-    // Slurm counts in whole minutes, and would take two for the second case.
-    const setups = site.scheduler === "pbs" ? [() => undefined, withoutAnswersOnNodes] : [() => undefined];
-    test.each(setups)("a walltime that the site has lowered is named as that (%#)", async (setup) => {
-        await site.addToSubmit({ pbs: "-l walltime=00:00:20", slurm: "--time=1" });
-        const { job, outcome } = await gatedOn({ setup: setup() });
-        expect(await outcome).toMatch(
-            /reached its walltime of (20s|1m0s), which the scheduler set in place of 1h. Use a `queue`/,
-        );
-        expect(job.context.messages.join()).toMatch(/gave the pool a walltime of (20s|1m0s), not 1h/);
+            expect(job.context.messages.join()).toMatch(/gave the pool a walltime of (20s|1m0s), not 1h/);
+        });
     });
 
     test("a requeue is named, and the job is tried again on a new allocation", async () => {
@@ -126,15 +130,17 @@ export function interventionTests(site: BatchMachine) {
         expect(existsSync(join(allocation.folder, "conf/spark-defaults.conf"))).toBe(false);
     });
 
-    test("a first node whose own name leads to loopback gives the address that the others reach", async () => {
-        const hosts = join(scratch("hosts"), "hosts");
-        writeFileSync(hosts, "127.0.0.1 localhost\n127.0.1.1 node1\n10.77.0.1 head\n10.77.0.3 node2\n");
-        // Only the pool's own processes get these names, as the scheduler needs the true ones.
-        const python = join(scratch("python"), "python3");
-        const inPrivate = `exec unshare -m sh -c 'mount --bind ${hosts} /etc/hosts && exec /usr/bin/python3 "$@"' sh "$@"`;
-        writeFileSync(python, `#!/bin/sh\n${inPrivate}\n`, { mode: 0o755 });
-        const setup = [`[ "$HOSTNAME" != node1 ] || PATH=${dirname(python)}:$PATH`];
-        const { context, pool } = site.pool({ networkInterface: undefined, setup });
-        expect((await ensureReady(pool, context)).masterUrl).toMatch(/^spark:\/\/10\.77\.0\.2:/);
+    site.inCiOnlyOn("slurm", () => {
+        test("a first node whose own name leads to loopback gives the address that the others reach", async () => {
+            const hosts = join(scratch("hosts"), "hosts");
+            writeFileSync(hosts, "127.0.0.1 localhost\n127.0.1.1 node1\n10.77.0.1 head\n10.77.0.3 node2\n");
+            // Only the pool's own processes get these names, as the scheduler needs the true ones.
+            const python = join(scratch("python"), "python3");
+            const inPrivate = `exec unshare -m sh -c 'mount --bind ${hosts} /etc/hosts && exec /usr/bin/python3 "$@"' sh "$@"`;
+            writeFileSync(python, `#!/bin/sh\n${inPrivate}\n`, { mode: 0o755 });
+            const setup = [`[ "$HOSTNAME" != node1 ] || PATH=${dirname(python)}:$PATH`];
+            const { context, pool } = site.pool({ networkInterface: undefined, setup });
+            expect((await ensureReady(pool, context)).masterUrl).toMatch(/^spark:\/\/10\.77\.0\.2:/);
+        });
     });
 }

@@ -51,41 +51,45 @@ export function jobTests(site: BatchMachine) {
         expect(processesIn(folder).filter(({ command }) => command === "sleep 777")).toEqual([]);
     });
 
-    test("a job outlives its provider and the idle timeout, and the next `up` carries on with it", async () => {
-        const { cluster, find } = site.pool();
-        const gate = new Gate();
-        const job = scriptJob(cluster, GATED_SCRIPT, { args: [gate.folder] });
-        const crash = new AbortController();
-        const first = sparkJob
-            .create(await job.check(), { ...job.context, signal: crash.signal })
-            .catch(() => "crashed");
-        await gate.reached();
-        crash.abort();
-        expect(await first).toBe("crashed");
+    site.inCiOnlyOn("slurm", () => {
+        test("a job outlives its provider and the idle timeout, and the next `up` carries on with it", async () => {
+            const { cluster, find } = site.pool();
+            const gate = new Gate();
+            const job = scriptJob(cluster, GATED_SCRIPT, { args: [gate.folder] });
+            const crash = new AbortController();
+            const first = sparkJob
+                .create(await job.check(), { ...job.context, signal: crash.signal })
+                .catch(() => "crashed");
+            await gate.reached();
+            crash.abort();
+            expect(await first).toBe("crashed");
 
-        const { pool, context } = site.pool({ ...cluster.settings, idleTimeout: "1s" }, cluster.id);
-        await ensureReady(pool, context);
-        const since = Date.now();
-        await waitFor("the idle timeout to pass", () => Date.now() - since > 2500);
-        const second = job.up();
-        gate.open();
-        expect((await second).state).toBe("succeeded");
-        expect(gate.starts).toHaveLength(1);
-        await waitFor("the pool to idle out", async () => !(await find()));
+            const { pool, context } = site.pool({ ...cluster.settings, idleTimeout: "1s" }, cluster.id);
+            await ensureReady(pool, context);
+            const since = Date.now();
+            await waitFor("the idle timeout to pass", () => Date.now() - since > 2500);
+            const second = job.up();
+            gate.open();
+            expect((await second).state).toBe("succeeded");
+            expect(gate.starts).toHaveLength(1);
+            await waitFor("the pool to idle out", async () => !(await find()));
+        });
     });
 
-    test("a job that is cut by the walltime says so", async () => {
-        const { cluster, find } = site.pool({ walltime: "20s" });
-        const job = scriptJob(cluster, "echo 'epoch 3 of 100'; sleep 777");
-        expect(await job.failure()).toMatch(
-            /cut short.*reached its walltime of 20s. Raise the pool's `walltime`.\nepoch 3/,
-        );
-        await waitFor("the pool to go", async () => !(await find()));
-        await waitFor(
-            "its processes to end",
-            () => processesIn(cluster.settings.outputDir!).length === 0,
-            20_000,
-        );
+    site.inCiOnlyOn("pbs", () => {
+        test("a job that is cut by the walltime says so", async () => {
+            const { cluster, find } = site.pool({ walltime: "20s" });
+            const job = scriptJob(cluster, "echo 'epoch 3 of 100'; sleep 777");
+            expect(await job.failure()).toMatch(
+                /cut short.*reached its walltime of 20s. Raise the pool's `walltime`.\nepoch 3/,
+            );
+            await waitFor("the pool to go", async () => !(await find()));
+            await waitFor(
+                "its processes to end",
+                () => processesIn(cluster.settings.outputDir!).length === 0,
+                20_000,
+            );
+        });
     });
 
     test("a job whose pool is cancelled by hand says so, and is not retried", async () => {
@@ -102,24 +106,26 @@ export function jobTests(site: BatchMachine) {
         expect(gate.starts).toHaveLength(1);
     });
 
-    test("a bundled example is submitted with the allocation's own Spark and master", async () => {
-        const sparkHome = scratch("spark");
-        cpSync(site.settings().sparkHome!, sparkHome, { recursive: true });
-        writeFiles(sparkHome, { "examples/src/main/python/pi.py": "" });
-        writeFileSync(join(sparkHome, "bin/spark-submit"), '#!/bin/sh\necho "$@" >submitted\n', {
-            mode: 0o755,
+    site.inCiOnlyOn("slurm", () => {
+        test("a bundled example is submitted with the allocation's own Spark and master", async () => {
+            const sparkHome = scratch("spark");
+            cpSync(site.settings().sparkHome!, sparkHome, { recursive: true });
+            writeFiles(sparkHome, { "examples/src/main/python/pi.py": "" });
+            writeFileSync(join(sparkHome, "bin/spark-submit"), '#!/bin/sh\necho "$@" >submitted\n', {
+                mode: 0o755,
+            });
+            const { cluster, find } = site.pool({
+                sparkHome: undefined,
+                setup: [`export SPARK_HOME=${sparkHome}`],
+            });
+            const job = new JobUnderTest({ cluster, example: "pi.py", args: [10] });
+            await job.up();
+            expect(readFileSync(join(job.folder, "submitted"), "utf8")).toMatch(
+                new RegExp(
+                    `^--master ${(await find())!.masterUrl} .* file://${sparkHome}/examples/.*/pi.py 10\n`,
+                ),
+            );
         });
-        const { cluster, find } = site.pool({
-            sparkHome: undefined,
-            setup: [`export SPARK_HOME=${sparkHome}`],
-        });
-        const job = new JobUnderTest({ cluster, example: "pi.py", args: [10] });
-        await job.up();
-        expect(readFileSync(join(job.folder, "submitted"), "utf8")).toMatch(
-            new RegExp(
-                `^--master ${(await find())!.masterUrl} .* file://${sparkHome}/examples/.*/pi.py 10\n`,
-            ),
-        );
     });
 
     test("a user's command runs with Spark set up for the pool", async () => {

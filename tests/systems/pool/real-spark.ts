@@ -6,6 +6,7 @@ import { localHost, runOrThrow } from "../../../provider/host";
 import { ensureReady, observe, poolOf, type PoolSettings } from "../../../provider/pool";
 import { sparkyard } from "../../support/cli";
 import { Gate, JobUnderTest } from "../../support/jobs";
+import { soakOnly } from "../../support/soak-only";
 import { tinyEnvironment } from "../../testbed/conda";
 import { QUICK_JVM } from "../../testbed/hadoop-install";
 import { processes } from "../../testbed/processes";
@@ -108,24 +109,26 @@ export function realSparkTests(site: BatchMachine) {
         expect(exposed).toEqual(Array(2).fill(expect.stringContaining("10.78.0.2")));
     });
 
-    test("a pool that is suspended for longer than its master waits for workers goes on, and so does its job", async () => {
-        const gate = new Gate();
-        const job = scriptJob(cluster(), GATED_SCRIPT, { args: [gate.folder] });
-        const running = job.up();
-        await gate.reached();
-        await site.operate("suspend", first.jobId);
-        await sleep(WORKER_TIMEOUT_SECONDS * 1500);
-        expect((await sparkyard(project, "status")).stdout).toMatch(/gpus .* suspended .*resumes it/);
-        await site.operate("resume", first.jobId);
-        // The master drops the workers now, unless their heartbeats reach it first. The supervisor looks every 3 s.
-        await sleep(5000);
-        gate.open();
-        expect((await running).state).toBe("succeeded");
-        expect((await scriptJob(cluster(), "true").up()).state).toBe("succeeded");
-        expect(await site.jobs()).toEqual([first.jobId]);
-        expect((await sparkyard(project, "status")).stdout).toMatch(
-            /gpus .* ready .* spark:\/\/10\.78\.0\.2:\d+\n/,
-        );
+    soakOnly(() => {
+        test("a pool that is suspended for longer than its master waits for workers goes on, and so does its job", async () => {
+            const gate = new Gate();
+            const job = scriptJob(cluster(), GATED_SCRIPT, { args: [gate.folder] });
+            const running = job.up();
+            await gate.reached();
+            await site.operate("suspend", first.jobId);
+            await sleep(WORKER_TIMEOUT_SECONDS * 1500);
+            expect((await sparkyard(project, "status")).stdout).toMatch(/gpus .* suspended .*resumes it/);
+            await site.operate("resume", first.jobId);
+            // The master drops the workers now, unless their heartbeats reach it first. The supervisor looks every 3 s.
+            await sleep(5000);
+            gate.open();
+            expect((await running).state).toBe("succeeded");
+            expect((await scriptJob(cluster(), "true").up()).state).toBe("succeeded");
+            expect(await site.jobs()).toEqual([first.jobId]);
+            expect((await sparkyard(project, "status")).stdout).toMatch(
+                /gpus .* ready .* spark:\/\/10\.78\.0\.2:\d+\n/,
+            );
+        });
     });
 
     test("a killed worker is named with its log, and the pool ends once its running job has", async () => {

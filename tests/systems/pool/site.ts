@@ -4,6 +4,7 @@ import { delimiter, join } from "node:path";
 import { localHost, runOrThrow, which } from "../../../provider/host";
 import { findAllocation, poolOf, type PoolSettings, release } from "../../../provider/pool";
 import { testContext } from "../../support/context";
+import { soakOnlyUnless } from "../../support/soak-only";
 import type { ServerSettings } from "../../testbed/pbs";
 import { processes } from "../../testbed/processes";
 import { scratch } from "../../testbed/run";
@@ -55,6 +56,11 @@ export class BatchMachine {
             }
             expect((await this.jobs()).filter((id) => id !== this.shared)).toEqual([]);
         });
+    }
+
+    /** For tests that the two schedulers share. On the other one, they run in soak only. */
+    inCiOnlyOn(scheduler: BatchMachine["scheduler"], register: () => void) {
+        soakOnlyUnless(scheduler === this.scheduler, register);
     }
 
     /** Two half nodes with a mock of Spark's daemons. */
