@@ -41,6 +41,7 @@ const LONGEST_FIRST = [
     "systems/rotated-secrets",
     "integration/npm-start",
     "integration/spark-yarn",
+    "unit/model",
     "integration/cli",
     "integration/packing-build",
     "integration/conda-archive",

@@ -3,6 +3,8 @@ import { afterAll, beforeAll, describe, expect, test } from "@jest/globals";
 import { join } from "node:path";
 import { Api } from "../../provider/spark/clusters/kubernetes/api";
 import { findKubeContext } from "../../provider/spark/clusters/kubernetes/kubeconfig";
+import { driverContract } from "../contract/driver";
+import { kubernetesRig } from "../contract/real-rigs";
 import { Gate, gatedScript } from "../support/jobs";
 import { Namespace, sharing, TESTBED_CONF } from "../support/kubernetes";
 import { Relay } from "../support/relay";
@@ -283,3 +285,7 @@ describe("killed at any moment, the next up on another machine ends with one dri
         relay.close();
     });
 });
+
+describe.each(["cluster", "client"] as const)("the driver in %s mode", (mode) =>
+    driverContract(kubernetesRig(() => kubernetes, mode)),
+);

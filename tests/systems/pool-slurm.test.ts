@@ -1,3 +1,5 @@
+import { driverContract } from "../contract/driver";
+import { poolRig } from "../contract/real-rigs";
 import { soakOnly } from "../support/soak-only";
 import { startSlurm } from "../testbed/slurm";
 import { gpuPoolExample } from "./pool/examples";
@@ -15,5 +17,6 @@ describe("jobs", () => jobTests(site));
 describe("its id", () => identityTests(site));
 describe("as sites set Slurm up", () => slurmTests(site));
 describe("what operators do", () => interventionTests(site));
+describe("its driver", () => driverContract(poolRig(site)));
 describe("with real Spark", () => realSparkTests(site));
 soakOnly(() => gpuPoolExample(site));

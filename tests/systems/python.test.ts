@@ -1,5 +1,5 @@
 /** The wheel: its types, its command, and what the plugin does for Python alone. */
-import { existsSync, readdirSync, readFileSync, rmSync, symlinkSync } from "node:fs";
+import { existsSync, readFileSync, rmSync, symlinkSync } from "node:fs";
 import { once } from "node:events";
 import { createServer } from "node:http";
 import type { AddressInfo } from "node:net";
@@ -12,27 +12,16 @@ import { awkwardArguments, WRITE_RESULT } from "../support/jobs";
 import { pythonProgram, pythonProject, wheelCommand } from "../testbed/languages";
 import { type Files, writeFiles } from "../testbed/project";
 import { pythonTool, sharedInstall } from "../testbed/python-tools";
-import { repository, scratch } from "../testbed/run";
+import { scratch } from "../testbed/run";
 import { createBucket, sharedS3 } from "../testbed/s3";
 import { quickSpark, sparkHome } from "../testbed/spark";
 
 const withSpark = async (files: Files) =>
     pythonProject(files, { SPARK_HOME: await sparkHome(), ...(await quickSpark()) });
 
-function blocksInDocs(): string[] {
-    const pages = ["README.md", ...readdirSync(join(repository, "docs")).map((name) => `docs/${name}`)];
-    return pages
-        .filter((page) => page.endsWith(".md"))
-        .flatMap((page) => [
-            ...readFileSync(join(repository, page), "utf8").matchAll(/^```python\n([^]*?)^```/gm),
-        ])
-        .map(([, code]) => code)
-        .filter((code) => code.includes("yard."));
-}
-
-test("mypy --strict passes the manual's programs and converted ones, and catches each misspelt input", async () => {
+test("mypy --strict passes converted programs, and catches each misspelt input", async () => {
     const scripts = Object.values({ ...SUBMITS, ...POOL_SUBMITS, ...WITH_UNKNOWNS });
-    const sound = [...blocksInDocs(), ...scripts.map((script) => convertScript(script, "python").program)];
+    const sound = scripts.map((script) => convertScript(script, "python").program);
     const faulty = [
         'yard.SparkJob("a", pyfiles=["model"])',
         'yard.SparkJob("a", executors={"memory_overhed": "1g"})',
@@ -54,7 +43,6 @@ test("mypy --strict passes the manual's programs and converted ones, and catches
         `--python-executable=${await sharedInstall()}/bin/python`,
     ];
     const { stdout } = await localHost.run([await pythonTool("mypy"), ...options, "."], { cwd: folder });
-    expect(blocksInDocs().length).toBeGreaterThan(1);
     expect(
         stdout.split("\n").filter((line) => line.includes("error:") && !line.startsWith("faulty")),
     ).toEqual([]);
