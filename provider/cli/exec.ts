@@ -15,7 +15,7 @@ import { openSession, upkeepOf } from "../spark/clusters";
 import { newRun } from "../spark/run/record";
 import type { HostSubmission } from "../spark/submit/on-host";
 import { DRIVER_VARIABLE } from "../spark/submit/job-module";
-import { confOfPlan } from "../spark/submit/plan";
+import { asProperties } from "../spark/submit/render";
 import { locationFor } from "../spark/submit/submission";
 import { cleanVariables } from "../spark/submit/variables";
 import type { Options } from "./output";
@@ -53,13 +53,12 @@ async function aroundJob(resource: JobResource): Promise<Surroundings> {
     const { plan, location } = submission;
     const { launch, writeRunFiles }: Partial<HostSubmission> = submission;
     await writeRunFiles?.();
-    const conf = confOfPlan(plan);
+    const conf = asProperties(plan);
     const { enter } = await upkeepOf(job.cluster);
     // Only such a node knows its master and its Spark, and it has set both by the time these are read.
     const { SPARK_HOME, ...planned } = plan.env;
     if (enter) delete conf["spark.master"];
     const hasEnvironment = job.environment !== undefined;
-    const proxyUser = plan.command.indexOf("--proxy-user");
     return {
         ...{ conf, host: hostFor(job.cluster.via), folder: location!.folder },
         enter: enter && ((command, terminal) => enter(stored.cluster, command, terminal, context)),
@@ -75,7 +74,7 @@ async function aroundJob(resource: JobResource): Promise<Surroundings> {
             ...confOf({
                 PYSPARK_PYTHON: conf["spark.pyspark.python"],
                 PYSPARK_DRIVER_PYTHON: conf["spark.pyspark.driver.python"],
-                HADOOP_PROXY_USER: proxyUser < 0 ? undefined : plan.command[proxyUser + 1],
+                HADOOP_PROXY_USER: plan.options["--proxy-user"],
             }),
         },
         cleanUp: () => driver.cleanUp({ ...run, location }),

@@ -8,6 +8,7 @@ import { inspect } from "../resources/spark-job/state";
 import { secretKeys } from "../spark/job/secrets";
 import { newRun } from "../spark/run/record";
 import type { HostSubmission } from "../spark/submit/on-host";
+import { commandOf } from "../spark/submit/render";
 import { EXIT, mask, type Options, print, printJson } from "./output";
 import { promptly } from "./promptly";
 import { isJob, type JobResource, latestRun, poolFor, type PoolResource, sessionFor } from "./runs";
@@ -45,7 +46,7 @@ async function explainJob(resource: JobResource): Promise<Explanation> {
     return {
         via: job.cluster.via,
         env: masked(submit.env, secret("env")),
-        command: (launch ?? submit).command.map(mask),
+        command: (launch?.command ?? commandOf(submit)).map(mask),
         conf: masked(submit.conf, secret("conf")),
         args: (job.args ?? []).map((argument, at) =>
             secret("args").includes(`${at}`) ? MASK : mask(argument),

@@ -15,6 +15,7 @@ import { yarnTarget } from "../../provider/spark/clusters/yarn/target";
 import { checkJob } from "../../provider/spark/job/checks";
 import { FILE_INPUTS, type PlacedFile } from "../../provider/spark/job/files";
 import { planSubmit, type Target } from "../../provider/spark/submit/plan";
+import { argumentsOf } from "../../provider/spark/submit/render";
 import { sparkyard } from "../support/cli";
 import { typeErrors } from "../support/compile";
 import { testContext } from "../support/context";
@@ -159,7 +160,7 @@ test("each plan gives Spark the settings of the command that it was converted fr
         ]);
         writeFiles(root, {
             [`${name}.original`]: original,
-            [`${name}.converted`]: plan.command.slice(1).join("\0"),
+            [`${name}.converted`]: argumentsOf(plan).join("\0"),
             [`${name}.conf`]: formatProperties(plan.conf),
         });
     }

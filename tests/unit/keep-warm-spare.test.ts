@@ -31,7 +31,7 @@ class Cluster {
             ledger: { spares: table },
             observe: async () => ({ state: this.state }),
             prepare: async (run: Run) => ({
-                plan: {},
+                plan: { paddedConf: {}, args: [] },
                 stage: async () => {},
                 submit: async () => void this.submitted.push(run),
             }),

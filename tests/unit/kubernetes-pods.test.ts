@@ -15,6 +15,7 @@ import { refuseForDriverPod } from "../../provider/spark/clusters/kubernetes/ref
 import { RunSecret } from "../../provider/spark/clusters/kubernetes/run-secret";
 import { discoveryScript } from "../../provider/spark/job/sizing";
 import { newRun } from "../../provider/spark/run/record";
+import type { SubmitPlan } from "../../provider/spark/submit/plan";
 import { testContext } from "../support/context";
 
 const CLAIM = "volumes.persistentVolumeClaim.a.";
@@ -31,8 +32,12 @@ const inputFor = (job: object = {}): any => ({
     variables: {},
 });
 
-const podFor = (conf: Record<string, string>, command = ["spark-submit"]) =>
-    driverPod({ command, appIndex: 1, conf, env: {} }, inputFor());
+const planWith = (conf: Record<string, string>, args: string[] = []): SubmitPlan => ({
+    ...{ sparkHome: "/opt/spark", master: "k8s://api", deployMode: "client", options: {}, paddedConf: {} },
+    ...{ propertiesFile: "/run/spark.properties", conf, app: "local:///a.jar", args, env: {} },
+});
+
+const podFor = (conf: Record<string, string>, args?: string[]) => driverPod(planWith(conf, args), inputFor());
 
 describe("the pods", () => {
     test("have the names by which every later release finds them", () => {
@@ -58,7 +63,7 @@ describe("the pods", () => {
             text.replace(/\$\$|\$\(A\)/g, (found) => (found === "$$" ? "$" : "expanded"));
         const argument = fc.string({ unit: fc.constantFrom("$", "(", ")", "A", "$(A)") });
         const arrives = (text: string) =>
-            expand(podFor({}, ["spark-submit", text]).spec!.containers[0].args!.at(-1)!) === text;
+            expand(podFor({}, [text]).spec!.containers[0].args!.at(-1)!) === text;
         fc.assert(fc.property(argument, arrives));
     });
 
@@ -121,10 +126,7 @@ describe("the pods", () => {
         input.templates.driver = restricted({
             spec: { securityContext: { runAsUser: 7 }, containers: [container as any] },
         });
-        const { spec } = driverPod(
-            { command: [], appIndex: 0, conf: { "spark.local.dir": "/disk" }, env: {} },
-            input,
-        );
+        const { spec } = driverPod(planWith({ "spark.local.dir": "/disk" }), input);
         const [{ ports, volumeMounts, securityContext }] = spec!.containers;
         expect(ports!.map(({ containerPort }) => containerPort)).toEqual([4040, 7078, 7079, 15_002]);
         expect(volumeMounts).toEqual(container.volumeMounts);

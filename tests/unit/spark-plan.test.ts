@@ -6,12 +6,14 @@ import { mesosTarget } from "../../provider/spark/clusters/mesos";
 import { accessOf, cdhVariables } from "../../provider/spark/clusters/yarn/settings";
 import { yarnTarget } from "../../provider/spark/clusters/yarn/target";
 import { impliedConf, TASK_GPUS } from "../../provider/spark/job/sizing";
+import { siteOf } from "../../provider/spark/run/spare/shape";
 import { carriedByEntry } from "../../provider/spark/submit/entry";
 import { type PlanInput, planSubmit } from "../../provider/spark/submit/plan";
+import { asProperties, commandOf } from "../../provider/spark/submit/render";
 import { cleanVariables } from "../../provider/spark/submit/variables";
 
-const plan = (input: Partial<PlanInput>) =>
-    planSubmit({
+function plan(input: Partial<PlanInput>) {
+    const planned = planSubmit({
         job: { app: "train.py" },
         name: "train",
         secrets: [],
@@ -24,6 +26,8 @@ const plan = (input: Partial<PlanInput>) =>
         propertiesFile: "/run/spark.properties",
         ...input,
     });
+    return { ...planned, command: commandOf(planned) };
+}
 
 const onYarn = (cluster: object) =>
     yarnTarget(
@@ -93,6 +97,32 @@ test("a site that keeps Spark's jars on HDFS keeps its own, and a proxy user is 
     });
     expect(conf["spark.yarn.archive"]).toBeUndefined();
     expect(command.join(" ")).toContain("--deploy-mode client --proxy-user carol");
+});
+
+test("a Spark that something else starts gets the options as properties, but none of the job's arguments", () => {
+    const planned = plan({
+        job: { app: "a.jar", mainClass: "Main", args: ["--queue", "mine"] },
+        target: onYarn({ principal: "me", proxyUser: "carol" }),
+        files: [
+            { role: "app", uri: "file:///a.jar" },
+            { role: "jars", uri: "file:///b.jar" },
+            { role: "files", uri: "file:///c.txt" },
+        ],
+    });
+    expect(asProperties(planned)).toEqual({
+        ...planned.conf,
+        "spark.master": "yarn",
+        "spark.submit.deployMode": "client",
+        "spark.kerberos.principal": "me",
+        "spark.kerberos.keytab": "/k",
+        "spark.jars": "file:///b.jar",
+        "spark.yarn.dist.files": "file:///c.txt",
+    });
+});
+
+test("a plan has the digest that earlier releases stored for its spare", () => {
+    const planned = plan({ job: { app: "train.py", args: ["1"] } });
+    expect(siteOf({ plan: planned } as any)).toBe("1d0254f8b699e13d");
 });
 
 test("executors with GPUs get a discovery script on YARN, unless the job has one", () => {

@@ -48,7 +48,7 @@ export function masterTarget(master: string, cluster: MasterSettings, required: 
     return {
         master,
         deployMode: cluster.deployMode ?? "client",
-        flags: cluster.supervise ? ["--supervise"] : [],
+        options: cluster.supervise ? { "--supervise": true } : {},
         finish: (conf) =>
             withCoreLimit({ ...conf, ...confOf({ "spark.cores.max": cluster.totalCores }), ...required }),
     };

@@ -5,7 +5,7 @@ import { KIB } from "../../common/units";
 import { nameInUri } from "../job/files";
 import { LONGEST_TEXT } from "../job/lengths";
 import { pathInUri } from "./entry";
-import { propertiesOf, propertyInPlaceOf, type SubmitOption } from "./options";
+import { propertiesOf, propertyInPlaceOf, type SubmitOption, type SubmitOptions } from "./options";
 
 export type Lists = Partial<Record<SubmitOption, string[]>>;
 
@@ -54,8 +54,13 @@ function refuseLongPythonPath(pyFiles: string[], target: Master): void {
 }
 
 /** Gives the options for `lists`, and amends `conf` with those that go by a property. `hidden` are secret URIs. */
-export function routeLists(lists: Lists, conf: Conf, target: Master, hidden: readonly string[]): string[] {
-    const options: string[] = [];
+export function routeLists(
+    lists: Lists,
+    conf: Conf,
+    target: Master,
+    hidden: readonly string[],
+): SubmitOptions {
+    const options: SubmitOptions = {};
     let room = ROOM_FOR_OPTIONS;
     for (const [option, own] of Object.entries(lists) as [SubmitOption, string[]][]) {
         if (own.length === 0) continue;
@@ -74,7 +79,7 @@ export function routeLists(lists: Lists, conf: Conf, target: Master, hidden: rea
             // A command line is short, and open to everyone on the machine.
             conf[propertyInPlaceOf(option, target)] = list;
         } else {
-            options.push(option, list);
+            options[option] = list;
             room -= size;
         }
     }

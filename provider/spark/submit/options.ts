@@ -1,6 +1,4 @@
 /** spark-submit's options, and the property that each sets. */
-import type { Conf } from "../../common/properties";
-
 export const PROPERTY_OF_OPTION = {
     "--master": "spark.master",
     "--deploy-mode": "spark.submit.deployMode",
@@ -28,6 +26,11 @@ export const PROPERTY_OF_OPTION = {
 
 export type SubmitOption = keyof typeof PROPERTY_OF_OPTION;
 
+/** Options with their values, in the order of the command line. Those named here set no property. */
+export type SubmitOptions = Partial<Record<SubmitOption | "--class" | "--proxy-user", string>> & {
+    "--supervise"?: true;
+};
+
 /** On YARN, these options replace a second property too. */
 const ALSO_ON_YARN: Partial<Record<SubmitOption, string>> = {
     "--jars": "spark.yarn.dist.jars",
@@ -49,14 +52,4 @@ export function propertyInPlaceOf(
     // A driver on the submitting side takes its class path from spark.jars, on YARN too.
     const isClassPath = option === "--jars" && deployMode === "client";
     return propertiesOf(option, master).at(isClassPath ? 0 : -1)!;
-}
-
-/** The options among `words` as properties, so that they reach a Spark that something else starts. */
-export function optionsAsConf(words: readonly string[]): Conf {
-    const given = words.flatMap((word, at) =>
-        Object.hasOwn(PROPERTY_OF_OPTION, word) ? [[word as SubmitOption, words[at + 1]!] as const] : [],
-    );
-    const master = given.find(([option]) => option === "--master")?.[1] ?? "";
-    const where = { master, deployMode: "client" };
-    return Object.fromEntries(given.map(([option, value]) => [propertyInPlaceOf(option, where), value]));
 }

@@ -1,4 +1,4 @@
-/** From a job to a spark-submit command. Pure: it reads no file and asks no cluster. */
+/** From a job to the plan of its submit. Pure: it reads no file and asks no cluster. */
 import type { InputPath } from "../../common/context";
 import { isFirstCredentialName } from "../../common/credentials";
 import { type Conf, confOf } from "../../common/properties";
@@ -10,7 +10,7 @@ import { secretKeys, secretUris } from "../job/secrets";
 import { impliedConf } from "../job/sizing";
 import type { Carried } from "./entry";
 import { type Lists, optionForScript, routeLists } from "./lists";
-import { optionsAsConf } from "./options";
+import type { SubmitOptions } from "./options";
 import { redactionOf } from "./redaction";
 
 /** The folder that executors see the environment as. */
@@ -21,7 +21,7 @@ export interface Target {
     master: string;
     deployMode: DeployMode;
     /** More options of spark-submit. */
-    flags?: string[];
+    options?: SubmitOptions;
     /** Properties that override the site's, and that the job may override. */
     defaults?: Conf;
     /** Has the last word on the properties. */
@@ -61,13 +61,20 @@ export interface PlanInput {
     propertiesFile: string;
 }
 
+/** A submit as data; see render.ts. Only `conf` and `env` may hold a secret. */
 export interface SubmitPlan {
-    /** It holds no secret. */
-    command: string[];
-    /** The position of the application in `command`; its arguments follow. */
-    appIndex: number;
-    /** The content of the private properties file that `command` names. */
+    sparkHome: string;
+    master: string;
+    deployMode: DeployMode;
+    options: SubmitOptions;
+    /** The properties that go by `--conf`. */
+    paddedConf: Conf;
+    /** The private file that holds `conf`. */
+    propertiesFile: string;
     conf: Conf;
+    /** The URI of what Spark starts: the job's program, or the entry script. */
+    app: string;
+    args: string[];
     /** Variables for spark-submit. */
     env: Record<string, string>;
 }
@@ -108,13 +115,13 @@ function planConf(input: PlanInput): Conf {
     return target.finish?.(complete) ?? complete;
 }
 
-/** Gives the options that take a jar the values that a properties file would lose the ends of, and amends `conf`. */
-function carryPadded({ job, secrets, target }: PlanInput, conf: Conf): string[] {
+/** Gives a jar's properties that need an option, since a file would lose their ends, and amends `conf`. */
+function carryPadded({ job, secrets, target }: PlanInput, conf: Conf): Conf {
     const secret = secretKeys(job, "conf", secrets);
     const padded = Object.entries(paddedConf(job)).filter(
         ([key, value]) => !secret.includes(key) && conf[key] === value,
     );
-    if (!target.trimsAgain) return padded.flatMap(([key, value]) => ["--conf", `${key}=${value}`]);
+    if (!target.trimsAgain) return Object.fromEntries(padded);
     const javaOptions = "spark.driver.extraJavaOptions";
     // The rest arrive trimmed: Java options mean the same so, and YARN would alter the others.
     for (const [key, value] of padded.filter(
@@ -124,7 +131,7 @@ function carryPadded({ job, secrets, target }: PlanInput, conf: Conf): string[] 
         conf[javaOptions] =
             `${conf[javaOptions] ?? ""} "-D${key}=${value.replaceAll('"', '\\"')}"`.trimStart();
     }
-    return [];
+    return {};
 }
 
 export function planSubmit(input: PlanInput): SubmitPlan {
@@ -145,26 +152,26 @@ export function planSubmit(input: PlanInput): SubmitPlan {
     const scriptOption = carried && optionForScript(uris("app")[0]!, target);
     if (scriptOption) lists[scriptOption]!.unshift(...uris("app"));
 
-    const options = ["--master", target.master, "--deploy-mode", target.deployMode, ...(target.flags ?? [])];
     const exampleClass =
         languageOf(job) === "jvm" && job.example && `org.apache.spark.examples.${job.example}`;
     const mainClass = job.mainClass ?? exampleClass;
-    if (mainClass) options.push("--class", mainClass);
-    options.push(...routeLists(lists, conf, target, secretUris(job, input.secrets)));
-    if (languageOf(job) === "jvm") options.push(...carryPadded(input, conf));
-
-    const start = [
-        `${input.sparkHome}/bin/spark-submit`,
-        ...options,
-        "--properties-file",
-        input.propertiesFile,
-    ];
-    const program = carried ? uris("entry") : [...uris("app"), ...(job.args ?? [])];
+    const options: SubmitOptions = {
+        ...target.options,
+        ...(mainClass ? { "--class": mainClass } : {}),
+        ...routeLists(lists, conf, target, secretUris(job, input.secrets)),
+    };
+    const [app, ...args] = carried ? uris("entry") : [...uris("app"), ...(job.args ?? [])];
     const forDriverHere = Object.entries(input.env).filter(([name]) => !(name in (carried?.env ?? {})));
     return {
-        command: [...start, ...program],
-        appIndex: start.length,
+        sparkHome: input.sparkHome,
+        master: target.master,
+        deployMode: target.deployMode,
+        options,
+        paddedConf: languageOf(job) === "jvm" ? carryPadded(input, conf) : {},
+        propertiesFile: input.propertiesFile,
         conf,
+        app: app!,
+        args,
         env: {
             SPARK_HOME: input.sparkHome,
             ...target.variables,
@@ -173,9 +180,4 @@ export function planSubmit(input: PlanInput): SubmitPlan {
                 : {}),
         },
     };
-}
-
-/** The plan's options and properties as properties alone. */
-export function confOfPlan({ command, appIndex, conf }: SubmitPlan): Conf {
-    return { ...conf, ...optionsAsConf(command.slice(0, appIndex)) };
 }

@@ -8,6 +8,7 @@ import { secretKeys } from "../../job/secrets";
 import { discoveryScript } from "../../job/sizing";
 import type { Run } from "../../run/record";
 import type { SubmitPlan } from "../../submit/plan";
+import { argumentsOf } from "../../submit/render";
 import { driverAdditions, localDirsOf, under } from "./driver-conf";
 import { applicationIdOf, DRIVER_ANNOTATION, driverPodOf, jobLabels, RUN_FOLDER, runLabels } from "./names";
 import type { RunSecret } from "./run-secret";
@@ -131,7 +132,7 @@ export function driverPod(plan: SubmitPlan, input: PodInput, s3a?: S3aDownload):
         valueFrom: { fieldRef: { fieldPath: "status.podIP" } },
     };
     // Kubernetes expands $(NAME) in arguments, and reads $$ as $.
-    const submit = plan.command.slice(1).map((argument) => argument.replaceAll("$", () => "$$"));
+    const submit = argumentsOf(plan).map((argument) => argument.replaceAll("$", () => "$$"));
 
     const placed = extendPod(input.templates.driver, placementOf(job.cluster));
     const application = { id: applicationIdOf(run), sparkVersion: job.sparkVersion };

@@ -30,7 +30,6 @@ import { addressOf, documentOnHost, privateRun } from "../../run/process";
 import type { Run } from "../../run/record";
 import { untilStopped } from "../../run/stopping";
 import { type HostSubmission, prepareSubmission } from "../../submit/on-host";
-import type { SubmitPlan } from "../../submit/plan";
 import type { Submission } from "../../submit/submission";
 import { requestFor, scriptPath } from "./request";
 import { poolTarget } from "./target";
@@ -80,7 +79,7 @@ class PoolDriver implements ClusterDriver {
             // Files first, and the queue before the run's clock starts.
             stage: async () => {
                 await stage();
-                if (languageOf(this.job) === "shell") this.script = await this.scriptText(plan);
+                if (languageOf(this.job) === "shell") this.script = await this.scriptText(plan.app);
                 allocation = await ensureReady(this.pool, this.context);
                 await this.checkVersion(allocation);
             },
@@ -166,8 +165,7 @@ class PoolDriver implements ClusterDriver {
     }
 
     /** Bash cannot read a script as some editors save it. */
-    private async scriptText(plan: SubmitPlan): Promise<string> {
-        const uri = plan.command[plan.appIndex]!;
+    private async scriptText(uri: string): Promise<string> {
         const bytes = uri.startsWith("file:") ? await this.pool.host.readFile(fileURLToPath(uri)) : undefined;
         if (bytes) return decodeText(bytes, "app", this.job.app!);
         throw new InputError(

@@ -4,7 +4,8 @@ import { type Conf, formatProperties } from "../../../common/properties";
 import type { JobRequest, SpooledJob } from "../../../pool/spool";
 import { type JobSettings, languageOf } from "../../job/schema";
 import type { HostSubmission } from "../../submit/on-host";
-import { confOfPlan, type SubmitPlan } from "../../submit/plan";
+import type { SubmitPlan } from "../../submit/plan";
+import { asProperties, commandOf } from "../../submit/render";
 import { cleanVariables } from "../../submit/variables";
 
 /** What a site's modules may have set, and the job must not inherit. */
@@ -15,7 +16,7 @@ export const scriptPath = ({ folder }: SpooledJob): string => `${folder}/script.
 /** A script calls spark-submit itself, so the job's options become defaults of every such call. */
 function defaultsOfScript(plan: SubmitPlan): Conf {
     // The allocation names its own master.
-    const { "spark.master": master, "spark.submit.deployMode": mode, ...conf } = confOfPlan(plan);
+    const { "spark.master": master, "spark.submit.deployMode": mode, ...conf } = asProperties(plan);
     return conf;
 }
 
@@ -31,7 +32,7 @@ export function requestFor(
     return {
         command: isScript
             ? ["bash", scriptPath(spooled), ...(job.args ?? [])]
-            : plan.command.with(plan.command.indexOf("--properties-file") + 1, spooled.propertiesFile),
+            : commandOf({ ...plan, propertiesFile: spooled.propertiesFile }),
         cwd: launch.cwd ?? spooled.folder,
         env: Object.fromEntries(variables.map(([name, value]) => [name, value ?? null])),
         path: python ? [posix.dirname(python)] : [],

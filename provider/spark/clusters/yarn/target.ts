@@ -42,10 +42,10 @@ export function yarnTarget(cluster: YarnCluster, submit: YarnSubmit): Target {
     return {
         master: "yarn",
         deployMode,
-        flags: [
-            ...(principal && submit.keytab ? ["--principal", principal, "--keytab", submit.keytab] : []),
-            ...(proxyUser ? ["--proxy-user", proxyUser] : []),
-        ],
+        options: {
+            ...(principal && submit.keytab ? { "--principal": principal, "--keytab": submit.keytab } : {}),
+            ...(proxyUser ? { "--proxy-user": proxyUser } : {}),
+        },
         defaults: confOf({
             // YARN's own default would run a failed job twice.
             "spark.yarn.maxAppAttempts": 1,

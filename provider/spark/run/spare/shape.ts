@@ -5,6 +5,7 @@ import { digestOf } from "../../../common/digest";
 import type { JobContents } from "../../job/files";
 import { withoutCheckout } from "../../job/fingerprint";
 import type { Job } from "../../job/schema";
+import { appIndexOf, commandOf } from "../../submit/render";
 import type { Submission } from "../../submit/submission";
 import { wrapperSource } from "../../submit/wrapper";
 import { isHandedOver } from "./order";
@@ -73,4 +74,8 @@ export async function holdingsOf({ cluster }: Job, spares: Spares, { projectDir 
 }
 
 /** What the site adds: its Spark, and its spark-defaults.conf. Compare it only where the rest is the same. */
-export const siteOf = ({ plan }: Submission): string => digestOf(plan).slice(0, 16);
+export function siteOf({ plan }: Submission): string {
+    // Pulumi's state holds this digest, so its keys cannot change.
+    const { conf, env } = plan;
+    return digestOf({ command: commandOf(plan), appIndex: appIndexOf(plan), conf, env }).slice(0, 16);
+}

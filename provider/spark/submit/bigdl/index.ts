@@ -10,6 +10,7 @@ import { sizingConf } from "../../job/sizing";
 import { ENTRY_NAME } from "../entry";
 import { environmentOn } from "../environment";
 import { ENVIRONMENT_ALIAS, type SubmitPlan, type Target } from "../plan";
+import { appIndexOf, commandOf } from "../render";
 import { fileUri, type Placement, placeOnHost } from "../staging";
 import { wrapperSource } from "../wrapper";
 import { findInstalled } from "./installed";
@@ -38,7 +39,7 @@ export interface BigdlAdditions {
     files: PlacedFile[];
     /** For the run's private folder, by name. */
     runFiles: Record<string, string>;
-    /** What to start in place of `plan.command`. */
+    /** What to start in place of spark-submit. */
     command(plan: SubmitPlan): string[];
 }
 
@@ -114,8 +115,8 @@ async function pythonLauncher(
     function command(plan: SubmitPlan): string[] {
         const entry = posix.join(folder, ENTRY_NAME);
         const settings = {
-            appIndex: plan.appIndex,
-            script: plan.command[plan.appIndex] === fileUri(entry) ? entry : script,
+            appIndex: appIndexOf(plan),
+            script: plan.app === fileUri(entry) ? entry : script,
             modules: posix.join(folder, MODULE_LIST),
             executorPython: plan.conf["spark.pyspark.python"],
             fixed: [...chosen, "spark.yarn.tags", "spark.yarn.submit.waitAppCompletion"],
@@ -124,7 +125,7 @@ async function pythonLauncher(
             ),
         };
         const launcher = [posix.join(prefix, "bin/python"), posix.join(folder, LAUNCHER)];
-        return [...launcher, JSON.stringify(settings), ...plan.command];
+        return [...launcher, JSON.stringify(settings), ...commandOf(plan)];
     }
     const list = JSON.stringify([...modules, posix.join(folder, MODULE_NAME)]);
     return { runFiles: { [LAUNCHER]: await wrapperSource("orca"), [MODULE_LIST]: list }, command };
@@ -132,7 +133,7 @@ async function pythonLauncher(
 
 export async function prepareBigdl(submit: SubmitDraft, context: Context): Promise<BigdlAdditions> {
     const { job, recipe, target } = submit;
-    const nothing: BigdlAdditions = { target, files: [], runFiles: {}, command: (plan) => plan.command };
+    const nothing: BigdlAdditions = { target, files: [], runFiles: {}, command: commandOf };
     if (!usesBigdl(job)) return nothing;
     const prefix = job.bigdl?.assembly
         ? undefined
