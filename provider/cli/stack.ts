@@ -7,7 +7,7 @@ import { newIdLike } from "../common/ids";
 import { secretValues } from "../common/secrets";
 import { lastLines, readTextFile } from "../common/text";
 import { localHost } from "../host";
-import { type Identity, namesIn, originOf } from "../pulumi/identity";
+import { baseIdOf, type Identity, namesIn } from "../pulumi/identity";
 import { TOKEN_PREFIX } from "../pulumi/plugin/names";
 import { projectFile } from "../pulumi/project";
 import { fromOutputs, type Properties } from "../pulumi/state";
@@ -120,9 +120,9 @@ async function resourceOf(
 
     /** Where the work of a create cannot be looked for, the command's own question meets the same error. */
     async function idOfCreate(): Promise<string> {
-        const origin = await originOf(identity, projectDir);
-        const looking = lifecycle.unstoredId?.(pendingInputs, contextOf(origin));
-        return (looking && (await promptly(looking).catch(() => undefined))) ?? newIdLike(origin);
+        const baseId = await baseIdOf(identity, projectDir);
+        const looking = lifecycle.unstoredId?.(pendingInputs, contextOf(baseId));
+        return (looking && (await promptly(looking).catch(() => undefined))) ?? newIdLike(baseId);
     }
     const context = contextOf(stored?.id ?? (await idOfCreate()));
     const secretOutputs = stored?.additionalSecretOutputs ?? [];

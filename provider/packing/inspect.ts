@@ -10,7 +10,7 @@ import { MIB } from "../common/units";
 import { readAt } from "./environment/elf";
 import { Recount } from "./packer/recount";
 import { platformOfBinary } from "./platform";
-import type { Origin, Packed } from "./reference";
+import type { EnvironmentOrigin, Packed } from "./reference";
 
 const REPACK = "Pack it again as a .tar.gz, the one format that Spark and YARN unpack with links and modes.";
 
@@ -100,7 +100,7 @@ async function readEntries(
 /** The digest that an archive of this origin has, by its content. */
 export async function digestOfArchive(
     file: string,
-    { kind }: Origin,
+    { kind }: EnvironmentOrigin,
     label: string,
     progress: Progress,
 ): Promise<string> {

@@ -8,26 +8,30 @@ import { keepArchive, rebuiltPath, withWorkFolder } from "./cache";
 import { digestOfArchive } from "./inspect";
 import { packInstalled } from "./installed";
 import { takeReady } from "./ready";
-import type { EnvironmentReference, Origin } from "./reference";
+import type { EnvironmentOrigin, EnvironmentReference } from "./reference";
 import { specOfLock } from "./spec/spec";
-import { fetchPublished, type Shelf } from "./store";
+import { fetchPublished, type Publication } from "./store";
 
 /** False, after a warning, where the store has no true copy to give. */
-function fetchFromStore(shelf: Shelf, origin: Origin, context: Context): Promise<boolean> {
+function fetchFromStore(
+    publication: Publication,
+    origin: EnvironmentOrigin,
+    context: Context,
+): Promise<boolean> {
     return withWorkFolder(async (folder) => {
         const copy = join(folder, "archive");
         try {
-            if (!(await fetchPublished(shelf, copy, context)))
-                throw new UserError(`${shelf.store} has lost it.`);
-            const label = `the archive in ${shelf.store}`;
-            if ((await digestOfArchive(copy, origin, label, context)) !== shelf.digest)
+            if (!(await fetchPublished(publication, copy, context)))
+                throw new UserError(`${publication.store} has lost it.`);
+            const label = `the archive in ${publication.store}`;
+            if ((await digestOfArchive(copy, origin, label, context)) !== publication.digest)
                 throw new UserError(`${label} does not have the digest that it is named by.`);
         } catch (error) {
             if (!(error instanceof UserError)) throw error;
             context.warn(`The environment is made again, because it cannot be fetched: ${error.problem}`);
             return false;
         }
-        await keepArchive(copy, shelf.digest);
+        await keepArchive(copy, publication.digest);
         return true;
     });
 }

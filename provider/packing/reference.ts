@@ -43,8 +43,8 @@ const originSchema = z.discriminatedUnion("kind", [
     z.object({ kind: z.literal("envName"), ...installed }),
     z.object({ kind: z.literal("archive"), location: z.string() }),
 ]);
-export type Origin = z.infer<typeof originSchema>;
-export type InstalledOrigin = Extract<Origin, { kind: "prefix" | "envName" }>;
+export type EnvironmentOrigin = z.infer<typeof originSchema>;
+export type InstalledOrigin = Extract<EnvironmentOrigin, { kind: "prefix" | "envName" }>;
 
 export const environmentReferenceSchema = z.object(
     {

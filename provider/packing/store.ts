@@ -6,7 +6,7 @@ import { isOfLineage } from "../common/ids";
 import { type Access, AlreadyExists, type Entry, type Location, openLocation } from "../storage";
 
 /** One archive's place in one store. */
-export interface Shelf {
+export interface Publication {
     store: string;
     digest: string;
     access: Access;
@@ -20,7 +20,7 @@ const CHECKED = "_checked-v1";
 const stampOf = (entry: Entry | undefined): string | undefined => entry && `${entry.size}:${entry.version}`;
 
 async function open(
-    { store: folder, digest, access }: Shelf,
+    { store: folder, digest, access }: Publication,
     context: Context,
 ): Promise<Location & { owners: string; claim: string }> {
     const { store, path, uri } = await openLocation(folder, access, context, { input: "store" });
@@ -38,12 +38,12 @@ async function open(
 
 /** Returns the archive's URI. One that is there already stays untouched: a new time would fail YARN's running jobs. */
 export async function publish(
-    shelf: Shelf,
+    publication: Publication,
     localFile: () => Promise<string>,
     context: Context,
     { isCreate = false } = {},
 ): Promise<string> {
-    const { store, path, uri, owners, claim } = await open(shelf, context);
+    const { store, path, uri, owners, claim } = await open(publication, context);
     const wasClaimed = (await store.stat(claim)) !== undefined;
     if (!wasClaimed) await store.write(claim, isCreate ? UNSTORED : "");
     try {
@@ -59,20 +59,20 @@ export async function publish(
         await store.write(`${owners}/${CHECKED}`, stampOf(await store.stat(path)) ?? "");
     } catch (error) {
         if (error instanceof AlreadyExists) return uri;
-        if (!wasClaimed) await withdraw(shelf, context).catch(() => {});
+        if (!wasClaimed) await withdraw(publication, context).catch(() => {});
         throw error;
     }
     return uri;
 }
 
-export async function markClaimStored(shelf: Shelf, context: Context): Promise<void> {
-    const { store, claim } = await open(shelf, context);
+export async function markClaimStored(publication: Publication, context: Context): Promise<void> {
+    const { store, claim } = await open(publication, context);
     if ((await store.stat(claim))?.size) await store.write(claim, "");
 }
 
 /** Removes the archive, unless another resource still wants it. */
-export async function withdraw(shelf: Shelf, context: Context): Promise<void> {
-    const { store, path, owners } = await open(shelf, context);
+export async function withdraw(publication: Publication, context: Context): Promise<void> {
+    const { store, path, owners } = await open(publication, context);
     const claims = (await store.list(owners)).map(({ name }) => name).filter((name) => !/^[._]/.test(name));
     if (!claims.includes(context.owner)) return;
     // The claim goes last, so that a delete which is cut short is finished by the next.
@@ -81,8 +81,8 @@ export async function withdraw(shelf: Shelf, context: Context): Promise<void> {
     await store.removeIfEmpty([owners]);
 }
 
-export async function isPublished(shelf: Shelf, context: Context): Promise<boolean> {
-    const { store, path } = await open(shelf, context);
+export async function isPublished(publication: Publication, context: Context): Promise<boolean> {
+    const { store, path } = await open(publication, context);
     return (await store.stat(path)) !== undefined;
 }
 
@@ -105,6 +105,10 @@ export async function download(
     return chunks !== undefined;
 }
 
-export async function fetchPublished(shelf: Shelf, file: string, context: Context): Promise<boolean> {
-    return download(await open(shelf, context), file, context);
+export async function fetchPublished(
+    publication: Publication,
+    file: string,
+    context: Context,
+): Promise<boolean> {
+    return download(await open(publication, context), file, context);
 }

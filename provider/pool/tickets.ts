@@ -7,7 +7,7 @@ import { runOrThrow } from "../host";
 import { statePathOn } from "../host/folders";
 import { outputFolder } from "./folder";
 import type { Pool } from "./pool";
-import { RECEIPT } from "./schedulers";
+import { SUBMIT_OUTPUT } from "./schedulers";
 
 const PREFIX = ".ticket-v1-";
 
@@ -16,7 +16,7 @@ const READ = `
 [ -O "$3" ] && printf '\\0%s\\0\\0' "$3"
 for ticket in "$1/$2"*; do
     [ -O "$ticket" ] && folder=$(cat "$ticket") && [ -O "$folder" ] || continue
-    printf '%s\\0%s\\0%s\\0' "$ticket" "$folder" "$(cat "$folder/${RECEIPT}" 2>/dev/null)"
+    printf '%s\\0%s\\0%s\\0' "$ticket" "$folder" "$(cat "$folder/${SUBMIT_OUTPUT}" 2>/dev/null)"
 done
 exit 0`;
 
@@ -54,9 +54,9 @@ export async function readTickets(pool: Pool, start = `${pool.jobName}.`): Promi
         stored?.folder ?? "",
     ];
     const entries = (await runOrThrow(host, read)).matchAll(/([^\0]*)\0([^\0]*)\0([^\0]*)\0/g);
-    return [...entries].flatMap(([, file, folder = "", receipt = ""]) => {
+    return [...entries].flatMap(([, file, folder = "", printed = ""]) => {
         if (!file) return { jobName: pool.jobName, jobId: stored!.jobId, folder };
-        const jobId = scheduler.idIn(receipt);
+        const jobId = scheduler.idIn(printed);
         const jobName = posix.basename(file).slice(PREFIX.length).split(".")[0]!;
         return jobId ? { file, jobName, jobId, folder } : [];
     });

@@ -8,7 +8,7 @@ import type { Lifecycle } from "../resources/lifecycle";
 import { findFaults, parseInputs, spell } from "../resources/validation";
 import { isOnTerminal } from "./display";
 import { beginCall } from "./engine";
-import { type Identity, namesIn, originOf } from "./identity";
+import { baseIdOf, type Identity, namesIn } from "./identity";
 import { type Action, type Options, replacingInputs, timeLimit } from "./options";
 import { reporterFor } from "./reporter";
 import { revisionAfter } from "./revision";
@@ -66,7 +66,7 @@ async function serve<T>(
             ...engine,
             signal: limit.signal,
             ...namesIn(urn),
-            stackId: () => originOf({ ...subject.identity, urn: namesIn(urn).stack }, process.cwd()),
+            stackId: () => baseIdOf({ ...subject.identity, urn: namesIn(urn).stack }, process.cwd()),
             projectDir: process.cwd(),
             isOnTerminal: isOnTerminal(),
             owner: id,
@@ -157,7 +157,7 @@ export function adapt<Inputs, State>(
             if (olds?.sparkyard) lastInputs.set(subject.identity.urn, unwrap(olds).inputs);
             // The engine may yet skip the resource, and a failed check would stop all others.
             if (subject.identity.missing) return { inputs: news };
-            const owner = await originOf(subject.identity, process.cwd());
+            const owner = await baseIdOf(subject.identity, process.cwd());
             const problems = await serve(owner, subject, (context) =>
                 findProblems(inputs, context).catch((error: unknown) => [error]),
             );
@@ -186,11 +186,11 @@ export function adapt<Inputs, State>(
         async create(news) {
             const { subject, inputs } = unwrap(news);
             refuseMissing(subject);
-            const origin = await originOf(subject.identity, process.cwd());
-            const unstored = await serve(origin, subject, async (context) =>
+            const baseId = await baseIdOf(subject.identity, process.cwd());
+            const unstored = await serve(baseId, subject, async (context) =>
                 lifecycle.unstoredId?.(parse(inputs), context),
             );
-            const id = unstored ?? newIdLike(origin);
+            const id = unstored ?? newIdLike(baseId);
             return {
                 id,
                 outs: await apply(id, undefined, news, (inputs, context) =>

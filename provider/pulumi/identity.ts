@@ -59,7 +59,7 @@ export function backendName(url: string, projectDir: string): string {
  * What a resource's ids descend from. A runner that follows a crashed one arrives at the same with no state to go
  * by. Self-managed backends may hold stacks of the same name, so there the backend counts too.
  */
-export async function originOf({ urn, organization }: Identity, projectDir: string): Promise<string> {
+export async function baseIdOf({ urn, organization }: Identity, projectDir: string): Promise<string> {
     const backend =
         organization === SELF_MANAGED ? backendName(await backendUrl(projectDir), projectDir) : "";
     return digestOf([backend, organization, urn]).slice(0, 20);

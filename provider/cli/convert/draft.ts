@@ -51,10 +51,10 @@ export interface Resource {
     after: Resource[];
 }
 
-export type Origin = Pick<Resource, "line" | "when">;
+export type Occurrence = Pick<Resource, "line" | "when">;
 
 /** The script has an unknown outside quotes, in a place where only one word will do. */
-export interface OneWord extends Origin {
+export interface OneWord extends Occurrence {
     text: string;
     mayBeEmpty: boolean;
 }
@@ -66,7 +66,7 @@ export class Draft {
     readonly logic = new Logic();
     readonly choices: Choice[] = [];
     /** Where the script fails before it has submitted anything. */
-    readonly stops: Origin[] = [];
+    readonly stops: Occurrence[] = [];
     readonly oneWords: OneWord[] = [];
     /** For the key of each setting that is an argument of the script, its index. */
     readonly positions = new Map<string, number>();
@@ -121,7 +121,7 @@ export class Draft {
     }
 
     /** Adds a resource, unless an equal one is there, and gives its name in the program. */
-    share(kind: Resource["kind"], name: string, args: Fields, { line, when }: Origin): string {
+    share(kind: Resource["kind"], name: string, args: Fields, { line, when }: Occurrence): string {
         const shared = this.once([kind, args], name, (identifier) =>
             this.resources.push({ identifier, kind, args, line, when, after: [] }),
         );
@@ -130,7 +130,7 @@ export class Draft {
         return shared;
     }
 
-    addJob(name: string, args: Fields, { line, when }: Origin, after: Resource[]): Resource {
+    addJob(name: string, args: Fields, { line, when }: Occurrence, after: Resource[]): Resource {
         const job = { identifier: this.identifier(name), kind: "SparkJob" as const, args, line, when, after };
         this.resources.push(job);
         return job;

@@ -1,6 +1,6 @@
 /** Reads the arguments of spark-submit as Spark does: into properties, a program and its arguments. */
 import { PROPERTY_OF_OPTION } from "../../spark/submit/options";
-import type { Draft, Origin } from "./draft";
+import type { Draft, Occurrence } from "./draft";
 import { faultAt } from "./fault";
 import { HOLE, innermost, onlyHole } from "./holes";
 import { asArgument, asOneWord } from "./single";
@@ -73,8 +73,8 @@ function mayBeOptions(word: string, next: string): boolean {
     return next.startsWith(HOLE) || /opt|args|conf|param|flag/i.test(name);
 }
 
-export function parseSubmit(words: readonly string[], draft: Draft, origin: Origin): Submit {
-    const { line } = origin;
+export function parseSubmit(words: readonly string[], draft: Draft, occurrence: Occurrence): Submit {
+    const { line } = occurrence;
     const [fromConf, fromOptions] = [new Properties(), new Properties()];
     const extraPropertiesFiles: string[] = [];
     const rest = [...words];
@@ -90,7 +90,7 @@ export function parseSubmit(words: readonly string[], draft: Draft, origin: Orig
         const value = (): string => {
             const found = attached ?? rest.shift();
             if (found === undefined) throw faultAt(line, `${option} has no value.`, "Add one.");
-            return asOneWord(found, draft, origin);
+            return asOneWord(found, draft, occurrence);
         };
         if (word === ELISION) {
             draft.note(line, "`...` stands for options that are missing here.");
@@ -110,8 +110,13 @@ export function parseSubmit(words: readonly string[], draft: Draft, origin: Orig
         } else {
             refuseAsProgram(word, rest[0], line);
             for (const [key, given] of fromOptions) set(fromConf, key, given);
-            const args = rest.map((each) => asArgument(each, draft, origin));
-            return { properties: fromConf, extraPropertiesFiles, app: asOneWord(word, draft, origin), args };
+            const args = rest.map((each) => asArgument(each, draft, occurrence));
+            return {
+                properties: fromConf,
+                extraPropertiesFiles,
+                app: asOneWord(word, draft, occurrence),
+                args,
+            };
         }
     }
     const remedy = "Add the .py file or .jar, and check that each line before it ends with a backslash.";

@@ -1,10 +1,10 @@
 /** The places in a submit that take one word, and those that take any number. */
-import type { Draft, Origin } from "./draft";
+import type { Draft, Occurrence } from "./draft";
 import { faultAt } from "./fault";
 import { innermost, isList, onlyHole, readable, replaceHoles, textOfHole, unwrapped, wrapped } from "./holes";
 
 /** Where bash might split an unknown in `word`, the program checks that it does not. */
-export function asOneWord(word: string, draft: Draft, { line, when }: Origin): string {
+export function asOneWord(word: string, draft: Draft, { line, when }: Occurrence): string {
     return replaceHoles(word, (each) => {
         if (innermost(each).kind === "files") {
             const problem = `bash would look for files that match ${readable(textOfHole(each))}.`;
@@ -29,11 +29,11 @@ export function asOneWord(word: string, draft: Draft, { line, when }: Origin): s
 }
 
 /** One of the program's own arguments, which may stand for several. */
-export function asArgument(word: string, draft: Draft, origin: Origin): string {
+export function asArgument(word: string, draft: Draft, occurrence: Occurrence): string {
     const whole = onlyHole(word);
     return whole && isList(whole) && innermost(whole).kind !== "files"
         ? word
-        : asOneWord(word, draft, origin);
+        : asOneWord(word, draft, occurrence);
 }
 
 /** An entry of a list between commas, which may hold more of them. */

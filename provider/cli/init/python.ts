@@ -26,8 +26,8 @@ const NAMES_US = /^[^#\n]*pulumi[-_.]sparkyard/im;
 
 /** The wheel that this copy was installed from, so that the project gets the same; else a release. */
 async function ownRequirement(): Promise<string> {
-    const origin = packagePath(`../../pulumi_sparkyard-${packageVersion()}.dist-info/direct_url.json`);
-    const { url } = JSON.parse((await unlessMissing(readFile(origin, "utf8"))) ?? "{}") as { url?: string };
+    const urlFile = packagePath(`../../pulumi_sparkyard-${packageVersion()}.dist-info/direct_url.json`);
+    const { url } = JSON.parse((await unlessMissing(readFile(urlFile, "utf8"))) ?? "{}") as { url?: string };
     return url ? `pulumi-sparkyard @ ${url}` : `pulumi-sparkyard>=${packageVersion()}`;
 }
 

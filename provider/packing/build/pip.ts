@@ -100,8 +100,9 @@ function installedPins(
         .map((folder) => {
             const [, spelled = "", version] = /^(.+)-([^-]+)\.dist-info$/.exec(folder)!;
             const name = canonicalName(spelled);
-            const origin = join(sitePackages, folder, "direct_url.json");
-            if (existsSync(origin)) return directPin(name, JSON.parse(readFileSync(origin, "utf8")), copies);
+            const urlFile = join(sitePackages, folder, "direct_url.json");
+            if (existsSync(urlFile))
+                return directPin(name, JSON.parse(readFileSync(urlFile, "utf8")), copies);
             const own = lines.filter((line) => nameIn(line) === name);
             return [
                 `${name}==${version}`,

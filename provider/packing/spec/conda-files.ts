@@ -5,12 +5,12 @@ import { type LockedPackage, lockSchema } from "../reference";
 import { shaped } from "./documents";
 import { canonicalName, checkSelection } from "./python/requirement";
 import { logicalLines, readRequirements } from "./requirements";
-import { isLocal, portable, specOfLock, type SpecOrigin, type SpecPart } from "./spec";
+import { isLocal, portable, specOfLock, type SpecPart, type SpecPlace } from "./spec";
 
-export const portableUrl = (url: string, place: SpecOrigin): string =>
+export const portableUrl = (url: string, place: SpecPlace): string =>
     isLocal(url) ? portable(url, place) : url;
 
-export function notLockedFor(platform: string, platforms: readonly string[], place: SpecOrigin): InputError {
+export function notLockedFor(platform: string, platforms: readonly string[], place: SpecPlace): InputError {
     const fault = `${place.label} is locked for ${[...new Set(platforms)].join(", ") || "nothing"}, not for ${platform}.`;
     return new InputError(place.input, fault, "Lock it for that platform too, or set `platform`.");
 }
@@ -44,7 +44,7 @@ export function applySelectors(text: string, platform: string): string {
 }
 
 /** `name` and `prefix` say where conda would install it, which is nothing to an archive. */
-export async function readEnvironment(document: unknown, place: SpecOrigin): Promise<SpecPart> {
+export async function readEnvironment(document: unknown, place: SpecPlace): Promise<SpecPart> {
     const { channels, dependencies } = shaped(environmentSchema, document, place, "an environment.yml");
     const pip = dependencies.flatMap((each) => (typeof each === "string" ? [] : each.pip));
     return {
@@ -55,7 +55,7 @@ export async function readEnvironment(document: unknown, place: SpecOrigin): Pro
 }
 
 /** What `conda list --explicit` prints. conda-lock adds the pip packages, as comments. */
-export async function readExplicit(content: string, platform: string, place: SpecOrigin): Promise<SpecPart> {
+export async function readExplicit(content: string, platform: string, place: SpecPlace): Promise<SpecPart> {
     const locked = logicalLines(content)
         .filter((line) => line !== "@EXPLICIT")
         .map((line): LockedPackage => {
@@ -88,7 +88,7 @@ const text = z
     .transform((value) => value ?? undefined);
 const hashes = z.object({ sha256: text, md5: text });
 
-function pinOf(name: string | undefined, url: string, sha256: string | undefined, place: SpecOrigin): string {
+function pinOf(name: string | undefined, url: string, sha256: string | undefined, place: SpecPlace): string {
     if (isLocal(url) || !url.includes("://")) return portable(url, place);
     // pixi writes a commit as `?branch=main#commit`.
     if (url.startsWith("git+")) return `${name} @ ${url.replace(/(\?[^#]*)?#([\da-f]{40})$/, "@$2")}`;
@@ -113,7 +113,7 @@ export function readCondaLock(
     document: unknown,
     platform: string,
     groups: string[],
-    place: SpecOrigin,
+    place: SpecPlace,
 ): SpecPart {
     const all = shaped(condaLockSchema, document, place, "a conda-lock.yml").package;
     const categoriesOf = (each: (typeof all)[0]): string[] => each.categories ?? [each.category ?? "main"];
@@ -146,7 +146,7 @@ const pixiLockSchema = z.object({
     ),
 });
 
-export function readPixiLock(document: unknown, platform: string, name: string, place: SpecOrigin): SpecPart {
+export function readPixiLock(document: unknown, platform: string, name: string, place: SpecPlace): SpecPart {
     const { platforms, environments, packages } = shaped(pixiLockSchema, document, place, "a pixi.lock");
     const byPlatform = environments[name]?.packages;
     if (!byPlatform) {
@@ -176,7 +176,7 @@ export function readPixiLock(document: unknown, platform: string, name: string, 
 }
 
 /** A CondaArchive's own `lock` output, saved as JSON. */
-export function readOwnLock(document: object, platform: string, place: SpecOrigin): SpecPart {
+export function readOwnLock(document: object, platform: string, place: SpecPlace): SpecPart {
     const version = Number((document as { version?: unknown }).version);
     const lock = shaped(lockSchema, { ...document, version }, place, "a lock that this release reads");
     if (lock.platform !== platform) throw notLockedFor(platform, [lock.platform], place);

@@ -1,9 +1,9 @@
 /** YAML and TOML files, with their faults in words. */
 import type { z } from "zod";
 import { InputError, messageOf } from "../../common/errors";
-import type { SpecOrigin } from "./spec";
+import type { SpecPlace } from "./spec";
 
-function unreadable(error: unknown, language: string, { input, label }: SpecOrigin): InputError {
+function unreadable(error: unknown, language: string, { input, label }: SpecPlace): InputError {
     const reason = messageOf(error)
         .split("\n")[0]!
         .replace(/^Invalid TOML document: |:$/g, "");
@@ -15,7 +15,7 @@ function unreadable(error: unknown, language: string, { input, label }: SpecOrig
     );
 }
 
-export async function parseYaml(text: string, place: SpecOrigin): Promise<object> {
+export async function parseYaml(text: string, place: SpecPlace): Promise<object> {
     const { parse } = await import("yaml");
     try {
         // Every scalar is read as text: a hash of digits alone is no number.
@@ -25,7 +25,7 @@ export async function parseYaml(text: string, place: SpecOrigin): Promise<object
     }
 }
 
-export async function parseToml(text: string, place: SpecOrigin): Promise<Record<string, unknown>> {
+export async function parseToml(text: string, place: SpecPlace): Promise<Record<string, unknown>> {
     const { parse } = await import("smol-toml");
     try {
         return parse(text);
@@ -35,7 +35,7 @@ export async function parseToml(text: string, place: SpecOrigin): Promise<Record
 }
 
 /** `kind` is what the file was taken for, with its article. */
-export function shaped<T>(schema: z.ZodType<T>, document: unknown, place: SpecOrigin, kind: string): T {
+export function shaped<T>(schema: z.ZodType<T>, document: unknown, place: SpecPlace, kind: string): T {
     const { data, error } = schema.safeParse(document);
     if (!error) return data;
     const { path, message } = error.issues[0]!;

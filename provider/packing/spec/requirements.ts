@@ -7,7 +7,7 @@ import { localHost } from "../../host";
 import { findPython } from "../../host/python";
 import { withoutCredentials } from "../credentials";
 import { parseOptions, type PipOption } from "./pip-options";
-import { isLocal, localPath, portable, type Spec, type SpecOrigin } from "./spec";
+import { isLocal, localPath, portable, type Spec, type SpecPlace } from "./spec";
 
 export type Requirements = Pick<Spec, "pip" | "constraints">;
 
@@ -25,7 +25,7 @@ export function logicalLines(text: string): string[] {
 }
 
 /** A local project is installed as a copy, with or without -e: the archive cannot point back at it. */
-function requirementOf(line: string, place: SpecOrigin): string {
+function requirementOf(line: string, place: SpecPlace): string {
     const [, written = "", rest = ""] = /^(?:[\w.-]+ ?@ ?(?=file:))?(.*?)((?:\[.*\])?(?: ?;.*| --.*)?)$/.exec(
         line,
     )!;
@@ -55,7 +55,7 @@ except Exception as error:
     sys.exit(str(error))`;
 
 /** It is fetched at every look, so that an edit is seen. */
-async function download(url: string, { input, label }: SpecOrigin): Promise<string> {
+async function download(url: string, { input, label }: SpecPlace): Promise<string> {
     const { exitCode, stdout, stderr } = await localHost.run(
         [(await findPython()).executable, "-c", DOWNLOAD],
         { input: url },
@@ -67,7 +67,7 @@ async function download(url: string, { input, label }: SpecOrigin): Promise<stri
 
 async function readIncluded(
     name: string,
-    place: SpecOrigin,
+    place: SpecPlace,
     parents: readonly string[],
 ): Promise<Requirements> {
     const parent = parents.at(-1) ?? "";
@@ -89,7 +89,7 @@ async function readIncluded(
     ]);
 }
 
-function optionsIn(text: string, line: string, place: SpecOrigin): PipOption[] {
+function optionsIn(text: string, line: string, place: SpecPlace): PipOption[] {
     const options = parseOptions(text);
     const legacy = options?.find(({ name }) => name === "--global-option");
     if (options && !legacy) return options;
@@ -116,7 +116,7 @@ function withOwnOptions(requirement: string, options: PipOption[], written: stri
     return [requirement, ...own].join(" ");
 }
 
-function optionLine({ name, value }: PipOption, place: SpecOrigin): string {
+function optionLine({ name, value }: PipOption, place: SpecPlace): string {
     if (value === undefined) return name;
     const isPath =
         name === "--find-links"
@@ -127,7 +127,7 @@ function optionLine({ name, value }: PipOption, place: SpecOrigin): string {
 
 export async function readRequirements(
     lines: readonly string[],
-    place: SpecOrigin,
+    place: SpecPlace,
     parents: readonly string[] = [],
 ): Promise<Requirements> {
     const pip: string[] = [];

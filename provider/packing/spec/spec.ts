@@ -57,7 +57,7 @@ export function specOfLock({ platform, python, conda, pip, glibc }: Lock): Spec 
 export const usesConda = ({ conda, locked }: Spec): boolean => conda.length > 0 || locked !== undefined;
 
 /** Where a spec's text came from. */
-export interface SpecOrigin {
+export interface SpecPlace {
     projectDir: string;
     /** The folder that its relative paths start from. */
     folder: string;
@@ -77,7 +77,7 @@ export function encodePath(path: string): string {
 /** A local path as specs and locks hold it: free of spaces, and the same in every checkout. */
 export function portable(
     written: string,
-    { projectDir, folder }: Pick<SpecOrigin, "projectDir" | "folder">,
+    { projectDir, folder }: Pick<SpecPlace, "projectDir" | "folder">,
 ): string {
     const path = written.startsWith("file://") ? fileURLToPath(written) : written.replace(/^file:/, "");
     if (isAbsolute(path)) return encodePath(portablePath(projectDir, resolve(path)));

@@ -3,6 +3,6 @@ import { pbs } from "./pbs";
 import type { Scheduler } from "./scheduler";
 import { slurm } from "./slurm";
 
-export { byAge, RECEIPT, type Scheduler, type SchedulerJob, UNLISTED } from "./scheduler";
+export { byAge, type Scheduler, type SchedulerJob, SUBMIT_OUTPUT, UNLISTED } from "./scheduler";
 
 export const schedulerOf = (spec: Pick<PoolSpec, "scheduler">): Scheduler => ({ pbs, slurm })[spec.scheduler];

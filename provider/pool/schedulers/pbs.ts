@@ -115,13 +115,13 @@ export const pbs: Scheduler = {
         const command = ["qsub", "-f", "-N", name, "-o", "scheduler.log", "job.sh"];
         // With PBS_DPREFIX, qsub would pass over every line of the script's head.
         const env = { PWD: folder, PBS_DPREFIX: undefined };
-        const result = await ask(host, command, DOWN, { cwd: folder, env, keepsReceipt: true });
+        const result = await ask(host, command, DOWN, { cwd: folder, env, keepsOutput: true });
         const id = pbs.idIn(result.stdout);
         if (result.exitCode !== 0 || !id) throw refusal("qsub", result);
         return id;
     },
 
-    idIn: (receipt) => linesLike(JOB_ID, receipt).at(-1) ?? linesLike(/^\d+$/, receipt).at(-1),
+    idIn: (printed) => linesLike(JOB_ID, printed).at(-1) ?? linesLike(/^\d+$/, printed).at(-1),
 
     find: (host, name, spec) => ownJobs(host, spec, "-N", name),
 

@@ -21,7 +21,7 @@ export interface SchedulerJob {
 }
 
 /** The file in an allocation's folder that keeps what the submit printed. */
-export const RECEIPT = "receipt";
+export const SUBMIT_OUTPUT = "receipt";
 /** An empty file beside it, which is there until the scheduler's lists have shown the job. */
 export const UNLISTED = "unlisted";
 
@@ -47,10 +47,10 @@ export interface Scheduler {
     /** Commands to name in a remedy. */
     readonly advice: Record<"release" | "trace", (id: string) => string>;
 
-    /** Submits the `job.sh` in `folder`, and returns the job's id. What it printed stays there, in `RECEIPT`. */
+    /** Submits the `job.sh` in `folder`, and returns the job's id. What it printed stays there, in `SUBMIT_OUTPUT`. */
     submit(host: Host, name: string, folder: string, spec?: PoolSpec): Promise<string>;
     /** The id in what a submit printed. */
-    idIn(receipt: string): string | undefined;
+    idIn(printed: string): string | undefined;
     /** The user's unfinished jobs with this name, oldest first. It misses those that have moved or been renamed. */
     find(host: Host, name: string, spec?: PoolSpec): Promise<string[]>;
     /** The names of all the user's unfinished jobs. */
@@ -65,16 +65,16 @@ export interface Scheduler {
 const ANSWER_TIMEOUT_MS = 120_000;
 const NOT_INSTALLED = 127;
 /** The id reaches the folder even if the caller is killed, or its connection drops. */
-const WITH_RECEIPT = `: >${UNLISTED}; "$@" >${RECEIPT}; code=$?; touch -c ${UNLISTED}; cat ${RECEIPT}; exit $code`;
+const KEEPING_OUTPUT = `: >${UNLISTED}; "$@" >${SUBMIT_OUTPUT}; code=$?; touch -c ${UNLISTED}; cat ${SUBMIT_OUTPUT}; exit $code`;
 
 /** Runs one of a scheduler's commands. `down` matches what it says when its server does not answer. */
 export async function ask(
     host: Host,
     command: string[],
     down: RegExp,
-    { keepsReceipt, ...options }: RunOptions & { keepsReceipt?: boolean } = {},
+    { keepsOutput, ...options }: RunOptions & { keepsOutput?: boolean } = {},
 ): Promise<RunResult> {
-    const whole = keepsReceipt ? ["sh", "-c", WITH_RECEIPT, "submit", ...command] : command;
+    const whole = keepsOutput ? ["sh", "-c", KEEPING_OUTPUT, "submit", ...command] : command;
     const result = await host.run(whole, { timeoutMs: ANSWER_TIMEOUT_MS, ...options });
     if (result.exitCode === NOT_INSTALLED) {
         throw new InputError(

@@ -54,7 +54,7 @@ async function askSlurm(host: Host, command: string[], submitFrom?: string): Pro
         (name) => NOT_FOR_THE_JOB.test(name) || NOT_FOR_A_POOL.test(name),
     );
     const env = Object.fromEntries(names.map((name) => [name, undefined]));
-    return ask(host, command, DOWN, { cwd: submitFrom, env, keepsReceipt: submitFrom !== undefined });
+    return ask(host, command, DOWN, { cwd: submitFrom, env, keepsOutput: submitFrom !== undefined });
 }
 
 /** The job's number, and the option that leads a command to its cluster. */
@@ -138,7 +138,7 @@ export const slurm: Scheduler = {
         return id;
     },
 
-    idIn: (receipt) => linesLike(JOB_ID, receipt).at(-1),
+    idIn: (printed) => linesLike(JOB_ID, printed).at(-1),
 
     find: async (host, name, spec) =>
         (await ownJobs(host, spec, `--name=${name}`)).map(({ id }) => id).sort(byAge),

@@ -7,7 +7,7 @@ import type { Access } from "../../storage";
 import { portableAccess } from "../../storage/access";
 import { sourceOf } from "./content";
 import { type ArchiveInputs, portableLocation } from "./inputs";
-import { type ArchiveContent, referenceOf, shelfOf, type StoredArchive } from "./state";
+import { type ArchiveContent, publicationOf, referenceOf, type StoredArchive } from "./state";
 
 const loadStore = (): Promise<typeof import("../../packing/store")> => import("../../packing/store");
 
@@ -71,12 +71,13 @@ async function dropSuperseded(last: StoredArchive, state: StoredArchive, context
     const isSameArchive = digest === state.content.packed.digest;
     if (!isSameArchive) await releaseCached(digest, context.owner);
 
-    const shelf = shelfOf(last);
-    const isSameStore = shelf?.store === state.published?.store;
-    if (!shelf || (isSameArchive && (isSameStore || last.published?.uri === state.published?.uri))) return;
+    const publication = publicationOf(last);
+    const isSameStore = publication?.store === state.published?.store;
+    if (!publication || (isSameArchive && (isSameStore || last.published?.uri === state.published?.uri)))
+        return;
     // The old credentials may have been revoked.
-    const access = isSameStore ? state.access : shelf.access;
-    await (await loadStore()).withdraw({ ...shelf, access }, context).catch((error: unknown) => {
+    const access = isSameStore ? state.access : publication.access;
+    await (await loadStore()).withdraw({ ...publication, access }, context).catch((error: unknown) => {
         context.warn(
             `${last.published?.uri} is no longer used, but could not be removed: ${messageOf(error)}`,
         );
@@ -84,19 +85,19 @@ async function dropSuperseded(last: StoredArchive, state: StoredArchive, context
 }
 
 export async function markStored(state: StoredArchive, context: Context): Promise<void> {
-    const shelf = shelfOf(state);
-    if (shelf) await (await loadStore()).markClaimStored(shelf, context);
+    const publication = publicationOf(state);
+    if (publication) await (await loadStore()).markClaimStored(publication, context);
 }
 
 export async function refresh(state: StoredArchive, context: Context): Promise<StoredArchive> {
-    const shelf = shelfOf(state);
-    if (!shelf) return state;
-    const isThere = await (await loadStore()).isPublished(shelf, context);
+    const publication = publicationOf(state);
+    if (!publication) return state;
+    const isThere = await (await loadStore()).isPublished(publication, context);
     return { ...state, published: { ...state.published!, lost: isThere ? undefined : true } };
 }
 
 export async function remove(state: StoredArchive, context: Context): Promise<void> {
-    const shelf = shelfOf(state);
-    if (shelf) await (await loadStore()).withdraw(shelf, context);
+    const publication = publicationOf(state);
+    if (publication) await (await loadStore()).withdraw(publication, context);
     await releaseCached(state.content.packed.digest, context.owner);
 }

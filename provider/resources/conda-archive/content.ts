@@ -4,7 +4,7 @@ import type { Context } from "../../common/context";
 import { digestOf } from "../../common/digest";
 import { archivePath } from "../../packing/cache";
 import { thisPlatform } from "../../packing/platform";
-import type { InstalledOrigin, Origin } from "../../packing/reference";
+import type { EnvironmentOrigin, InstalledOrigin } from "../../packing/reference";
 import { digestOfSpec, readSpec } from "../../packing/spec";
 import { type Spec, specOfLock, usesConda } from "../../packing/spec/spec";
 import { SourceChanged } from "../../storage/payload";
@@ -106,7 +106,7 @@ function installedSource(origin: InstalledOrigin, hasStore: boolean, context: Co
 }
 
 function readySource(
-    origin: Origin & { kind: "archive" },
+    origin: EnvironmentOrigin & { kind: "archive" },
     inputs: ArchiveInputs,
     context: Context,
 ): ArchiveSource {

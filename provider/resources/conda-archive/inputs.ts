@@ -4,7 +4,7 @@ import { InputError } from "../../common/errors";
 import { name } from "../../common/schemas";
 import { portablePath } from "../../host/folders";
 import { PLATFORMS } from "../../packing/platform";
-import { BUILDERS, type Origin } from "../../packing/reference";
+import { BUILDERS, type EnvironmentOrigin } from "../../packing/reference";
 import { parseUri } from "../../storage";
 import { accessSchema } from "../../storage/access";
 
@@ -79,7 +79,7 @@ function assertOneSource(isGiven: (input: keyof ArchiveInputs) => boolean): void
 export function existingOrigin(
     inputs: ArchiveInputs,
     projectDir: string,
-): Exclude<Origin, { kind: "lock" }> | undefined {
+): Exclude<EnvironmentOrigin, { kind: "lock" }> | undefined {
     const { file, prefix, envName, archive, exclude = [] } = inputs;
     if (archive) return { kind: "archive", location: portableLocation(archive, inputs, projectDir) };
     if (prefix) return { kind: "prefix", location: portablePath(projectDir, prefix), exclude };

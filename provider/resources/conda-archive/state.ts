@@ -1,13 +1,13 @@
 import type { EnvironmentReference } from "../../packing";
-import type { Origin, Packed } from "../../packing/reference";
-import type { Shelf } from "../../packing/store";
+import type { EnvironmentOrigin, Packed } from "../../packing/reference";
+import type { Publication } from "../../packing/store";
 import type { Access } from "../../storage";
 import type { ArchiveInputs } from "./inputs";
 
 /** An archive, and what it was made from. */
 export interface ArchiveContent {
     packed: Packed;
-    origin: Origin;
+    origin: EnvironmentOrigin;
     /** The digest of the spec, or the stamp of a ready archive. */
     stamp?: string;
     revision?: ArchiveInputs["revision"];
@@ -34,7 +34,7 @@ export function referenceOf({ content, published, plainAccess }: StoredArchive):
     return { version: 1, ...packed, ...place, access: isRemote ? plainAccess : undefined, origin };
 }
 
-export function shelfOf({ content, published, access }: StoredArchive): Shelf | undefined {
+export function publicationOf({ content, published, access }: StoredArchive): Publication | undefined {
     return published && { store: published.store, digest: content.packed.digest, access };
 }
 

@@ -146,17 +146,17 @@ function refuseNameClashes(files: JobFile[]): void {
     }
 }
 
-export interface FileOrigin {
+export interface FileBase {
     projectDir: string;
     via?: string;
 }
 
-interface Reader extends FileOrigin {
+interface Reader extends FileBase {
     snapshots: Snapshots;
 }
 
-export async function readContents(job: Partial<JobSettings>, source: FileOrigin): Promise<JobContents> {
-    const reader = { ...source, snapshots: new Snapshots() };
+export async function readContents(job: Partial<JobSettings>, base: FileBase): Promise<JobContents> {
+    const reader = { ...base, snapshots: new Snapshots() };
     // Globs may overlap, and "*.py" takes in the app itself.
     const found = new Map<string, JobFile>();
     for (const role of FILE_INPUTS) {
@@ -177,8 +177,8 @@ export async function readContents(job: Partial<JobSettings>, source: FileOrigin
 
     const properties: Conf = {};
     for (const [index, file] of (job.propertiesFiles ?? []).entries()) {
-        const text = await readTextFile(inProject(source.projectDir, file), `propertiesFiles[${index}]`);
+        const text = await readTextFile(inProject(base.projectDir, file), `propertiesFiles[${index}]`);
         Object.assign(properties, parseProperties(text));
     }
-    return withAssembly({ files, properties }, job, source.projectDir);
+    return withAssembly({ files, properties }, job, base.projectDir);
 }

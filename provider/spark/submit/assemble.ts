@@ -18,7 +18,7 @@ export const PROPERTIES_NAME = "spark.properties";
 const SHIPPED_PYTHON = `./${ENVIRONMENT_ALIAS}/bin/python`;
 
 /** Where spark-submit will run: on a host, or in a pod. */
-export interface Venue {
+export interface Submitter {
     spark: Pick<Spark, "home" | "siteConf">;
     runId: string;
     /** The run's private folder there. */
@@ -60,21 +60,21 @@ async function absoluteUri(location: string, host: Host, context: Context): Prom
 async function placeFiles(
     job: JobSettings,
     own: JobFile[],
-    venue: Venue,
+    submitter: Submitter,
     context: Context,
 ): Promise<PlacedFile[]> {
     const sources = [...own];
-    if (job.example) sources.push({ role: "app", uri: await venue.example(job.example) });
-    if (job.environment && !venue.sharesFiles) sources.push(environmentFile(job.environment, context));
+    if (job.example) sources.push({ role: "app", uri: await submitter.example(job.example) });
+    if (job.environment && !submitter.sharesFiles) sources.push(environmentFile(job.environment, context));
     const place = async (file: JobFile): Promise<PlacedFile> =>
-        "uri" in file ? file : { role: file.role, alias: file.alias, uri: await venue.place(file) };
+        "uri" in file ? file : { role: file.role, alias: file.alias, uri: await submitter.place(file) };
     return Promise.all(sources.map(place));
 }
 
 async function jobModule(
     { artifactsDir }: JobSettings,
     contents: JobContents,
-    { runId, journal, host, artifacts: usual }: Venue,
+    { runId, journal, host, artifacts: usual }: Submitter,
     context: Context,
 ): Promise<string> {
     const root = artifactsDir ?? usual;
@@ -87,14 +87,14 @@ async function jobModule(
 export async function assemble(
     job: JobSettings,
     contents: JobContents,
-    venue: Venue,
+    submitter: Submitter,
     context: Context,
 ): Promise<Assembly> {
-    const { spark, folder, target, host, prefix } = venue;
-    const files = await placeFiles(job, contents.files, venue, context);
+    const { spark, folder, target, host, prefix } = submitter;
+    const files = await placeFiles(job, contents.files, submitter, context);
     const runFiles: Record<string, string> = {};
 
-    const env = { ...venue.env, ...job.env };
+    const env = { ...submitter.env, ...job.env };
     if (job.resultFile) env.SPARKYARD_RESULT_FILE = await outputLocation(job.resultFile, host, context);
     const carried = target.takesNoEntry ? undefined : carriedByEntry(job, env, context.secrets);
     if (carried) {
@@ -104,7 +104,7 @@ export async function assemble(
     }
 
     if (languageOf(job) === "python" && !target.takesNoEntry && !contents.files.some(isNamedLikeModule)) {
-        runFiles[MODULE_NAME] = await jobModule(job, contents, venue, context);
+        runFiles[MODULE_NAME] = await jobModule(job, contents, submitter, context);
         files.push({ role: "pyFiles", uri: fileUri(join(folder, MODULE_NAME)) });
     }
 
@@ -117,7 +117,7 @@ export async function assemble(
         sparkHome: spark.home,
         siteConf: spark.siteConf,
         fileConf: contents.properties,
-        python: job.environment && { driver, executors: venue.sharesFiles ? driver : SHIPPED_PYTHON },
+        python: job.environment && { driver, executors: submitter.sharesFiles ? driver : SHIPPED_PYTHON },
         propertiesFile: join(folder, PROPERTIES_NAME),
         ...{ target, files, env, carried },
     });

@@ -8,7 +8,7 @@ import { statePathOn } from "../../host/folders";
 import type { Spark } from "../../host/spark";
 import type { JobContents, LocalFile } from "../job/files";
 import type { DeployMode, JobSettings } from "../job/schema";
-import { assemble, type Venue } from "./assemble";
+import { assemble, type Submitter } from "./assemble";
 import { prepareBigdl } from "./bigdl";
 import { environmentOn } from "./environment";
 import { findExample, sparkFor } from "./installation";
@@ -34,7 +34,7 @@ export interface SubmitRecipe {
     sharesFiles?: boolean;
     /** Variables for the driver and the executors, which the job's `env` overrides. */
     env?: Record<string, string>;
-    /** For a driver that runs elsewhere than on the host, and for a cluster with a store of its own; see `Venue`. */
+    /** For a driver that runs elsewhere than on the host, and for a cluster with a store of its own; see `Submitter`. */
     journal?: string;
     artifacts?: string;
     /** More files for the run's private folder, by name. */
@@ -79,7 +79,7 @@ export async function prepareSubmission(
     );
     const isDriverHere = target.deployMode === "client";
     const prefix = environment && isDriverHere ? await environmentOn(host, environment, context) : undefined;
-    const venue: Venue = {
+    const submitter: Submitter = {
         ...{ spark, target, host, prefix },
         runId: run.id,
         folder: location.folder,
@@ -92,7 +92,7 @@ export async function prepareSubmission(
         example: async (name) => fileUri(await findExample(name, spark, host)),
     };
     const files = [...contents.files, ...bigdl.files];
-    const { plan, ...assembly } = await assemble(job, { ...contents, files }, venue, context);
+    const { plan, ...assembly } = await assemble(job, { ...contents, files }, submitter, context);
     const uses = [spark.home, ...(prefix ? [prefix] : []), ...placements.map(({ uri }) => uri)];
     // For `gc`: a wrapper may hold the script's path in a form that it cannot read.
     const runFiles = { ...recipe.runFiles, ...bigdl.runFiles, ...assembly.runFiles, uses: uses.join("\n") };

@@ -5,13 +5,13 @@ import type { Location } from "..";
 import type { Attributes } from "../store";
 import { readHeader, STORED } from "./manifest";
 
-/** The owner of the dataset at `location`, if a create of `origin`'s lineage may carry on with it. */
-export async function unstoredOwner({ store, path }: Location, origin: string): Promise<string | undefined> {
+/** The owner of the dataset at `location`, if a create of `baseId`'s lineage may carry on with it. */
+export async function unstoredOwner({ store, path }: Location, baseId: string): Promise<string | undefined> {
     const header = await readHeader(store, path);
-    if (!header || !isOfLineage(header.owner, origin)) return undefined;
+    if (!header || !isOfLineage(header.owner, baseId)) return undefined;
     if (header.provisional) return (await store.stat(posix.join(path, STORED))) ? undefined : header.owner;
     // The first release left no mark, and only an unfinished sync suggests a crash.
-    return header.owner === origin && header.digest === null ? origin : undefined;
+    return header.owner === baseId && header.digest === null ? baseId : undefined;
 }
 
 export async function markDatasetStored(

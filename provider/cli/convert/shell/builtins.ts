@@ -124,11 +124,11 @@ function popd({ state }: Call): number {
 function wait({ state, words }: Call): number {
     if (words.includes("-n"))
         throw state.reading.refusal("`wait -n` waits for whichever job ends first.", "Use `wait`.");
-    const { ended, running } = state.order;
+    const { ended, running } = state.jobs;
     const ids = words.map((word) => state.settle(word));
     const isKnown = ids.length > 0 && ids.every((id) => running.has(id));
     const awaited = isKnown ? ids.map((id) => running.get(id)!) : [...running.values()];
-    state.order = { running, ended: union(ended, ...awaited) };
+    state.jobs = { running, ended: union(ended, ...awaited) };
     return 0;
 }
 
@@ -157,7 +157,7 @@ function read({ state, words, input, unknownStatus }: Call): number | string {
     const fields =
         line === undefined
             ? undefined
-            : splitFields(state, [{ text: line, origin: "expanded" }]).map((each) => each.text);
+            : splitFields(state, [{ text: line, quoting: "expanded" }]).map((each) => each.text);
 
     if (values.a && fields) {
         assign(state, { name: values.a, value: fields.map((each) => ({ text: each })) });

@@ -51,7 +51,7 @@ export class Interpreter implements Flow {
     apart(state: State, place: Place, body: (copy: State) => State[]): State {
         const copy = state.copy();
         remember(copy, "(trap)", "");
-        copy.order = { ...copy.order, running: new Map() };
+        copy.jobs = { ...copy.jobs, running: new Map() };
         return endOf(this.runTraps(body(copy), place));
     }
 
@@ -98,7 +98,7 @@ export class Interpreter implements Flow {
         });
         reading.line = line;
         state.status = end.status;
-        state.order = { ...state.order, ended: end.order.ended };
+        state.jobs = { ...state.jobs, ended: end.jobs.ended };
         const { text, isKnown } = outputIn(end, state);
         if (isKnown && !/^(\$\(|`)\s*</.test(source)) return text;
 
@@ -207,7 +207,7 @@ export class Interpreter implements Flow {
     private inBackground(node: Statement, state: State, place: Place): State[] {
         const end = this.apart(state, place, (copy) => this.run(node.command, copy, { ...place, loops: 0 }));
         const id = `${this.processes++}`;
-        state.order = { ...state.order, running: new Map([...state.order.running, [id, end.order.ended]]) };
+        state.jobs = { ...state.jobs, running: new Map([...state.jobs.running, [id, end.jobs.ended]]) };
         remember(state, "$!", id);
         return withStatus(state, "0");
     }
@@ -241,7 +241,7 @@ export class Interpreter implements Flow {
             return this.apart(state, inner, (copy) => this.run(command, copy, inner));
         });
         takeOver(state, ends.at(-1)!, place);
-        state.order = { ...state.order, ended: union(...ends.map(({ order }) => order.ended)) };
+        state.jobs = { ...state.jobs, ended: union(...ends.map(({ jobs }) => jobs.ended)) };
         return afterDoing(state, (each) => {
             if (!recall(each, "-pipefail")) return;
             const failed = ends.findLast(

@@ -20,7 +20,7 @@ export function addOutput(state: State, text: string | undefined, command: strin
 /** `parent` with all that it learns from a subshell that has ended as `child`. */
 export function takeOver(parent: State, child: State, { output }: Place): State {
     if (output === "captured") parent.set(NAME, { value: soFar(child) }, 0);
-    parent.order = { ...parent.order, ended: child.order.ended };
+    parent.jobs = { ...parent.jobs, ended: child.jobs.ended };
     return Object.assign(parent, { status: child.status });
 }
 

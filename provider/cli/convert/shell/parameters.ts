@@ -68,13 +68,13 @@ class Expansion {
     }
 
     piecesFor({ values, list }: Found): Piece[] {
-        const origin = this.around.isQuoted ? "quoted" : "expanded";
+        const quoting = this.around.isQuoted ? "quoted" : "expanded";
         const texts = values.map((value) => this.state.narrow(value));
-        if (list === "@" || (list === "*" && origin === "expanded" && this.around.isSplit))
-            return texts.map((text, at) => ({ text, origin, startsWord: at > 0 }));
+        if (list === "@" || (list === "*" && quoting === "expanded" && this.around.isSplit))
+            return texts.map((text, at) => ({ text, quoting, startsWord: at > 0 }));
         const glue = list ? separatorsOf(this.state).slice(0, 1) : "";
         if (glue !== " " && list && texts.some(hasList)) throw new Unknowable();
-        return [{ text: asOneText(texts.join(glue)), origin }];
+        return [{ text: asOneText(texts.join(glue)), quoting }];
     }
 
     private textOf(word: Word): string {
@@ -155,7 +155,7 @@ class Expansion {
         const pieces = this.around.piecesOf(operand, isQuoted);
         if (!operator.endsWith("=")) {
             const split = pieces.map((piece): Piece =>
-                piece.origin === "literal" ? { ...piece, origin: "expanded" } : piece,
+                piece.quoting === "literal" ? { ...piece, quoting: "expanded" } : piece,
             );
             return [...this.piecesFor({ values: [] }), ...split];
         }

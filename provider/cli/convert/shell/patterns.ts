@@ -4,7 +4,7 @@ import { asOneText } from "../holes";
 /** A stretch of a word. Bash splits only what was `expanded` outside quotes, and finds no pattern in what is `quoted`. */
 export interface Piece {
     text: string;
-    origin: "quoted" | "literal" | "expanded";
+    quoting: "quoted" | "literal" | "expanded";
     /** It starts another word, as each item of `"$@"` after the first does. */
     startsWord?: boolean;
 }
@@ -41,8 +41,8 @@ const escapeMember = (member: string): string => member.replace(/[\\\]^-]/, "\\$
 
 /** Undefined for an extended pattern such as `+(a|b)`. With `isLazy`, it takes the shortest match. */
 export function regExpOf(pieces: Piece[], isLazy = false): string | undefined {
-    const glob = pieces.map(({ text, origin }) =>
-        origin === "quoted" ? text.replace(/./gsu, "\\$&") : text,
+    const glob = pieces.map(({ text, quoting }) =>
+        quoting === "quoted" ? text.replace(/./gsu, "\\$&") : text,
     );
     let source = "";
     for (const [token, escaped, negation = "", members] of glob
@@ -66,4 +66,4 @@ export function isRegExp(source: string): boolean {
 }
 
 export const hasWildcard = (pieces: Piece[]): boolean =>
-    pieces.some(({ text, origin }) => origin !== "quoted" && /[*?[\\(]/.test(text));
+    pieces.some(({ text, quoting }) => quoting !== "quoted" && /[*?[\\(]/.test(text));

@@ -81,12 +81,12 @@ function submit({ state, words, output }: Invocation): boolean {
     if (output !== "shown") reading.note("The redirection is left out: `sparkyard logs` prints the output.");
     const index = reading.submit({
         ...launch,
-        ...{ line: reading.line, when: state.guard, after: state.order.ended, expanded: reading.expanded },
+        ...{ line: reading.line, when: state.guard, after: state.jobs.ended, expanded: reading.expanded },
         variables: new Map([...exportedBy(state), ...launch.variables]),
         folder: state.settle(textOf(state, "PWD")),
         environment: recall(state, "(conda)") || undefined,
     });
-    state.order = { ...state.order, ended: [index] };
+    state.jobs = { ...state.jobs, ended: [index] };
     return true;
 }
 

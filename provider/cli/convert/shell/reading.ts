@@ -1,11 +1,11 @@
 /** What one reading of a script gathers, whichever branch it is in. */
 import { UserError } from "../../../common/errors";
-import type { Draft, Origin } from "../draft";
+import type { Draft, Occurrence } from "../draft";
 import { faultAt } from "../fault";
 import type { Launch } from "../launchers";
 
 /** A submit that the script would make. */
-export interface Submission extends Launch, Origin {
+export interface Submission extends Launch, Occurrence {
     /** What the script exports to it. */
     variables: Map<string, string>;
     /** The variables that the script uses itself. */

@@ -85,10 +85,10 @@ export function splitFields(state: State, pieces: Piece[]): Field[] {
         }
     };
 
-    for (const { text, origin, startsWord } of pieces) {
+    for (const { text, quoting, startsWord } of pieces) {
         if (startsWord) [open, isAfterBlank] = [undefined, false];
-        if (origin === "quoted") append(text, "x");
-        else if (origin === "literal" && !hasHole(text)) append(text, text);
+        if (quoting === "quoted") append(text, "x");
+        else if (quoting === "literal" && !hasHole(text)) append(text, text);
         else {
             const marks = separatorsOf(state);
             piecesOf(

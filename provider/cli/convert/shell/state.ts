@@ -40,7 +40,7 @@ export interface Leaving {
 }
 
 /** Submissions by their index: those that the next one follows, and those of each background process. */
-export interface Order {
+export interface JobsSoFar {
     ended: readonly number[];
     running: ReadonlyMap<string, readonly number[]>;
 }
@@ -63,7 +63,7 @@ function isSame(a: Binding, b: Binding): boolean {
 export class State {
     status = "0";
     leaving?: Leaving;
-    order: Order = { ended: [], running: new Map() };
+    jobs: JobsSoFar = { ended: [], running: new Map() };
     private undoing: (() => void)[] = [];
 
     constructor(
@@ -77,14 +77,14 @@ export class State {
     copy(guard = this.guard): State {
         this.reading.spend(1 + this.scopes.reduce((sum, { size }) => sum + size, 0) / 10);
         const scopes = this.scopes.map((scope) => new Map(scope));
-        const { status, leaving, order } = this;
-        return Object.assign(new State(this.reading, guard, scopes), { status, leaving, order });
+        const { status, leaving, jobs } = this;
+        return Object.assign(new State(this.reading, guard, scopes), { status, leaving, jobs });
     }
 
     /** Gives the function that takes back all later changes. */
     checkpoint(): () => void {
-        const { status, leaving, order } = this;
-        this.undoing = [() => Object.assign(this, { status, leaving, order })];
+        const { status, leaving, jobs } = this;
+        this.undoing = [() => Object.assign(this, { status, leaving, jobs })];
         return () => this.undoing.reverse().forEach((undo) => undo());
     }
 
@@ -201,9 +201,9 @@ export class State {
             }
         }
         merged.status = either("status", this.status, other.status);
-        const running = new Map(this.order.running);
-        for (const [id, jobs] of other.order.running) running.set(id, union(running.get(id) ?? [], jobs));
-        merged.order = { ended: union(this.order.ended, other.order.ended), running };
+        const running = new Map(this.jobs.running);
+        for (const [id, theirs] of other.jobs.running) running.set(id, union(running.get(id) ?? [], theirs));
+        merged.jobs = { ended: union(this.jobs.ended, other.jobs.ended), running };
         return merged;
     }
 

@@ -98,7 +98,7 @@ export function test(state: State, operands: string[]): number {
 function matchesRegExp(state: State, subject: string, pieces: Piece[]): boolean {
     const text = state.settle(subject);
     const written = pieces
-        .map(({ text, origin }) => (origin === "quoted" ? escapeRegExp : withClasses)(state.settle(text)))
+        .map(({ text, quoting }) => (quoting === "quoted" ? escapeRegExp : withClasses)(state.settle(text)))
         .join("");
     const isUsable = isRegExp(written) && !hasHole(written) && !/\(\?|\\\w/.test(written);
     if (!isUsable || hasHole(text)) {

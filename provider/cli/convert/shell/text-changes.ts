@@ -49,7 +49,11 @@ export function changeOf(around: Surroundings, operation: ParameterOperation): (
         const pattern = patternOf(around, operation.pattern);
         const pieces = around.piecesOf(operation.replacement, false);
         // Bash 5.2 puts the match in place of an & outside quotes, and earlier ones do not.
-        if (pieces.some(({ text, origin }) => origin !== "quoted" && /[&\\]/.test(around.state.settle(text))))
+        if (
+            pieces.some(
+                ({ text, quoting }) => quoting !== "quoted" && /[&\\]/.test(around.state.settle(text)),
+            )
+        )
             throw new Unknowable();
         const anchored = { "/#": `^${pattern}`, "/%": `${pattern}$` }[operator as string];
         if (!anchored && pattern === "") return (value) => value;

@@ -19,7 +19,9 @@ function literalPieces(text: string): Piece[] {
     return [...text.matchAll(/\\([^])|[^\\]+|\\/gu)].flatMap(([whole, escaped]): Piece[] => {
         if (escaped === "\n") return [];
         return [
-            escaped === undefined ? { text: whole, origin: "literal" } : { text: escaped, origin: "quoted" },
+            escaped === undefined
+                ? { text: whole, quoting: "literal" }
+                : { text: escaped, quoting: "quoted" },
         ];
     });
 }
@@ -65,7 +67,7 @@ export class Expander {
             const pieces = this.withHome(this.piecesOfAtoms(atoms, false), /(?<=^|:)~/);
             // Bash then takes each for an ordinary word, and splits it.
             return alternatives.length > 1
-                ? splitFields(this.state, [{ text: "", origin: "quoted" }, ...pieces])[0]!.text
+                ? splitFields(this.state, [{ text: "", quoting: "quoted" }, ...pieces])[0]!.text
                 : textOfPieces(pieces);
         });
     }
@@ -109,7 +111,7 @@ export class Expander {
         return pieces.flatMap((piece, at) => {
             // A leading letter keeps `^` from matching in the middle of the word.
             const lead = at === 0 ? "" : "x ";
-            const found = piece.origin === "literal" && tilde.exec(lead + piece.text);
+            const found = piece.quoting === "literal" && tilde.exec(lead + piece.text);
             if (!found) return piece;
             const start = found.index - lead.length;
             const [, user = "", rest = ""] = /^~([\w.+-]*)($|[/:].*)/s.exec(piece.text.slice(start)) ?? [
@@ -119,14 +121,14 @@ export class Expander {
             if (user === "?" || (rest === "" && at < pieces.length - 1)) return piece;
             const after = this.withHome(
                 [
-                    { text: "", origin: "quoted" },
+                    { text: "", quoting: "quoted" },
                     { ...piece, text: rest },
                 ],
                 tilde,
             ).slice(1);
             return [
                 { ...piece, text: piece.text.slice(0, start) },
-                { text: this.homeOf(user), origin: "quoted" },
+                { text: this.homeOf(user), quoting: "quoted" },
                 ...after,
             ];
         });
@@ -146,7 +148,7 @@ export class Expander {
                 ? literalPieces(atom)
                 : this.piecesOfPart(atom, isQuoted)) {
                 const last = pieces.at(-1);
-                if (last?.origin === "literal" && piece.origin === "literal") last.text += piece.text;
+                if (last?.quoting === "literal" && piece.quoting === "literal") last.text += piece.text;
                 else pieces.push(piece);
             }
         }
@@ -154,20 +156,20 @@ export class Expander {
     }
 
     private piecesOfPart(part: WordPart, isQuoted: boolean): Piece[] {
-        const expanded = (text: string): Piece[] => [{ text, origin: isQuoted ? "quoted" : "expanded" }];
+        const expanded = (text: string): Piece[] => [{ text, quoting: isQuoted ? "quoted" : "expanded" }];
         const inner = (open: string, close: string): Piece[] => {
             const parts = "parts" in part ? part.parts : undefined;
             if (!parts) return this.piecesOfAtoms([part.text], false).map(inQuotes);
             return this.piecesOfAtoms([open, ...parts, close], isQuoted).map(inQuotes);
         };
-        const inQuotes = (piece: Piece): Piece => (isQuoted ? { ...piece, origin: "quoted" } : piece);
+        const inQuotes = (piece: Piece): Piece => (isQuoted ? { ...piece, quoting: "quoted" } : piece);
 
         switch (part.type) {
             case "Literal":
-                return isQuoted ? [{ text: part.value, origin: "quoted" }] : literalPieces(part.text);
+                return isQuoted ? [{ text: part.value, quoting: "quoted" }] : literalPieces(part.text);
             case "SingleQuoted":
             case "AnsiCQuoted":
-                return [{ text: part.value, origin: "quoted" }];
+                return [{ text: part.value, quoting: "quoted" }];
             case "DoubleQuoted":
             case "LocaleString":
                 return this.doubleQuoted(part.parts);
@@ -187,7 +189,7 @@ export class Expander {
                 return [
                     {
                         text: this.state.reading.draft.setting("file", `a file for ${part.text}`),
-                        origin: "quoted",
+                        quoting: "quoted",
                     },
                 ];
             case "Glob":
@@ -205,7 +207,7 @@ export class Expander {
         const pieces = each.flat();
         const isEmptyList =
             each.some(({ length }) => length === 0) && pieces.every(({ text }) => text === "");
-        return isEmptyList ? [] : [{ text: "", origin: "quoted" }, ...pieces];
+        return isEmptyList ? [] : [{ text: "", quoting: "quoted" }, ...pieces];
     }
 
     private parameter(part: Parameter, isQuoted: boolean): Piece[] {

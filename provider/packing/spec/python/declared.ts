@@ -5,7 +5,7 @@ import { z } from "zod";
 import { InputError } from "../../../common/errors";
 import { readTextFile } from "../../../common/text";
 import { parseToml, shaped } from "../documents";
-import type { SpecOrigin } from "../spec";
+import type { SpecPlace } from "../spec";
 import { type Dependency, poetryOffers, poetrySchema } from "./poetry";
 import {
     canonicalName,
@@ -65,13 +65,13 @@ const pyprojectSchema = z.object({
 });
 export type Pyproject = z.infer<typeof pyprojectSchema>;
 
-export const pyprojectOf = (document: unknown, place: SpecOrigin): Pyproject =>
+export const pyprojectOf = (document: unknown, place: SpecPlace): Pyproject =>
     shaped(pyprojectSchema, document, place, "a pyproject.toml");
 
 export async function pyprojectIn(
     folder: string,
-    place: SpecOrigin,
-): Promise<[Pyproject, SpecOrigin] | undefined> {
+    place: SpecPlace,
+): Promise<[Pyproject, SpecPlace] | undefined> {
     const label = join(folder, "pyproject.toml");
     const own = { ...place, folder, label };
     return existsSync(label)
@@ -79,7 +79,7 @@ export async function pyprojectIn(
         : undefined;
 }
 
-function parseRequirement(written: string, { input, label }: SpecOrigin): Dependency {
+function parseRequirement(written: string, { input, label }: SpecPlace): Dependency {
     const pattern =
         /^\s*([A-Za-z\d][\w.-]*)\s*(?:\[([^\]]*)\])?\s*(?:@\s*(\S+)|\(?([^;()]*?)\)?)\s*(?:;\s*(.*))?$/s;
     const [, name, extras, url, versions = "", marker] = pattern.exec(written) ?? [];
@@ -101,7 +101,7 @@ function parseRequirement(written: string, { input, label }: SpecOrigin): Depend
     );
 }
 
-function groupOf(pyproject: Pyproject, name: string, place: SpecOrigin, within: string[] = []): string[] {
+function groupOf(pyproject: Pyproject, name: string, place: SpecPlace, within: string[] = []): string[] {
     if (within.includes(name))
         throw new InputError(
             place.input,
@@ -123,7 +123,7 @@ function groupOf(pyproject: Pyproject, name: string, place: SpecOrigin, within: 
 export function declaredIn(
     pyproject: Pyproject,
     { extras, groups }: Selection,
-    place: SpecOrigin,
+    place: SpecPlace,
 ): Dependency[] {
     const { name = "", dependencies = [], "optional-dependencies": optional = {} } = pyproject.project ?? {};
     const spelledOut = (lines: string[], marker: string | undefined, within: string[]): Dependency[] =>

@@ -1,7 +1,7 @@
 /** The TOML files of Python's tools. Each is told by its content. */
 import { InputError } from "../../../common/errors";
 import { parseToml } from "../documents";
-import type { SpecOrigin, SpecPart } from "../spec";
+import type { SpecPart, SpecPlace } from "../spec";
 import { pyprojectIn, pyprojectOf } from "./declared";
 import { readPixiManifest } from "./pixi";
 import { readPoetryLock } from "./poetry-lock";
@@ -19,7 +19,7 @@ export interface Choice {
 
 const canonical = (given: string[] = []): string[] => [...new Set(given.map(canonicalName))].sort();
 
-export async function readToml(text: string, choice: Choice, place: SpecOrigin): Promise<SpecPart> {
+export async function readToml(text: string, choice: Choice, place: SpecPlace): Promise<SpecPart> {
     const document = await parseToml(text, place);
     const chosen = { extras: canonical(choice.extras), groups: canonical(choice.groups) };
     const { tool = {}, project = {}, metadata = {} } = document as Record<string, Record<string, unknown>>;

@@ -4,7 +4,7 @@ import { z } from "zod";
 import { InputError } from "../../../common/errors";
 import { notLockedFor, portableUrl } from "../conda-files";
 import { shaped } from "../documents";
-import type { SpecOrigin, SpecPart } from "../spec";
+import type { SpecPart, SpecPlace } from "../spec";
 import { declaredIn, type Pyproject } from "./declared";
 import { canonicalName, lineOf, names, optionalText as text, optionFor, tableOf } from "./requirement";
 
@@ -72,7 +72,7 @@ function tablesOf(
     ];
 }
 
-function condaOf(each: Feature, platform: string, place: SpecOrigin): string[] {
+function condaOf(each: Feature, platform: string, place: SpecPlace): string[] {
     const all = Object.assign(
         {},
         ...tablesOf(each, platform).map((tables) => tables.dependencies),
@@ -91,7 +91,7 @@ function condaOf(each: Feature, platform: string, place: SpecOrigin): string[] {
     });
 }
 
-function pipOf(each: Feature, platform: string, place: SpecOrigin): string[] {
+function pipOf(each: Feature, platform: string, place: SpecPlace): string[] {
     const all = Object.assign(
         {},
         ...tablesOf(each, platform).map((tables) => tables["pypi-dependencies"]),
@@ -114,7 +114,7 @@ function pipOf(each: Feature, platform: string, place: SpecOrigin): string[] {
     });
 }
 
-function optionsOf(options: Feature["pypi-options"], place: SpecOrigin): string[] {
+function optionsOf(options: Feature["pypi-options"], place: SpecPlace): string[] {
     if (!options) return [];
     const indexes = (option: string, urls: (string | undefined)[]): string[] =>
         urls.flatMap((url) => (url ? optionFor({ url, isFlat: false }, option, place) : []));
@@ -131,7 +131,7 @@ export function readPixiManifest(
     document: unknown,
     pyproject: Pyproject | undefined,
     { envName = "default", platform }: { envName?: string; platform: string },
-    place: SpecOrigin,
+    place: SpecPlace,
 ): SpecPart {
     const manifest = shaped(manifestSchema, document, place, "a pixi manifest");
     const {

@@ -2,7 +2,7 @@
 import { z } from "zod";
 import { InputError } from "../../../common/errors";
 import { shaped } from "../documents";
-import { isOption, type SpecOrigin, type SpecPart } from "../spec";
+import { isOption, type SpecPart, type SpecPlace } from "../spec";
 import { specifiersOf } from "./poetry";
 import {
     canonicalName,
@@ -63,7 +63,7 @@ function sourceOf({ source }: Package): Source {
 export async function readPoetryLock(
     document: unknown,
     chosen: Selection,
-    place: SpecOrigin,
+    place: SpecPlace,
     project: () => Promise<SpecPart>,
 ): Promise<SpecPart> {
     const { package: all, extras, metadata } = shaped(lockSchema, document, place, "a poetry.lock");

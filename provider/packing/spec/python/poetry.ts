@@ -1,7 +1,7 @@
 /** Poetry's own way to write dependencies, in pyproject.toml. */
 import { z } from "zod";
 import { InputError } from "../../../common/errors";
-import type { SpecOrigin } from "../spec";
+import type { SpecPlace } from "../spec";
 import {
     canonicalName,
     nameIn,
@@ -96,7 +96,7 @@ function pythonMarker(constraint: string | undefined): string | undefined {
 function dependenciesIn(
     table: Poetry["dependencies"],
     isWanted: (name: string, optional?: boolean) => boolean,
-    place: SpecOrigin,
+    place: SpecPlace,
 ): Dependency[] {
     return Object.entries(table).flatMap(([name, forms]) =>
         forms
@@ -156,7 +156,7 @@ export const poetryOffers = (poetry: Poetry): Selection => ({
 export function poetryDependencies(
     poetry: Poetry,
     { extras, groups }: Selection,
-    place: SpecOrigin,
+    place: SpecPlace,
 ): { main: Dependency[]; ofGroups: Dependency[] } {
     const optional = extras
         .flatMap((extra) => valueFor(poetry.extras, extra) ?? [])

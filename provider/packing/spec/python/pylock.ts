@@ -2,7 +2,7 @@
 import { posix } from "node:path";
 import { z } from "zod";
 import { shaped } from "../documents";
-import { isLocal, type SpecOrigin, type SpecPart } from "../spec";
+import { isLocal, type SpecPart, type SpecPlace } from "../spec";
 import {
     canonicalName,
     checkSelection,
@@ -46,7 +46,7 @@ const filesOf = ({ archive, sdist, wheels }: Package): z.infer<typeof file>[] =>
     [archive, sdist, ...wheels].flatMap((each) => each ?? []);
 
 /** A package that has several files is left to the installer, which picks the one for the platform. */
-function originOf(locked: Package): { source?: Source; repository?: Repository } {
+function sourceOf(locked: Package): { source?: Source; repository?: Repository } {
     const { vcs, directory, archive, index, version } = locked;
     if (vcs) return { source: { git: vcs.url, revision: vcs["commit-id"], subdirectory: vcs.subdirectory } };
     if (directory || archive) return { source: directory ?? archive };
@@ -66,7 +66,7 @@ function settled(marker: string | undefined, { extras, groups }: Selection): str
     );
 }
 
-export function readPylock(document: unknown, chosen: Selection, place: SpecOrigin): SpecPart {
+export function readPylock(document: unknown, chosen: Selection, place: SpecPlace): SpecPart {
     const lock = shaped(lockSchema, document, place, "a pylock.toml");
     checkSelection(
         chosen,
@@ -88,12 +88,12 @@ export function readPylock(document: unknown, chosen: Selection, place: SpecOrig
             marker: settled(each.marker, { ...chosen, groups }),
         };
         return lineOf(
-            { ...originOf(each).source, ...wanted, hashes: hashes.map((pair) => pair.join(":")) },
+            { ...sourceOf(each).source, ...wanted, hashes: hashes.map((pair) => pair.join(":")) },
             place,
         );
     });
     const repositories = taken
-        .map(originOf)
+        .map(sourceOf)
         .filter(({ source }) => !source)
         .map(({ repository }) => repository);
     return {

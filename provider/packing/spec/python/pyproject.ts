@@ -3,7 +3,7 @@ import { resolve } from "node:path";
 import { InputError } from "../../../common/errors";
 import { readTextFile } from "../../../common/text";
 import { logicalLines, readRequirements } from "../requirements";
-import type { IndexRules, SpecOrigin, SpecPart } from "../spec";
+import type { IndexRules, SpecPart, SpecPlace } from "../spec";
 import { declaredIn, offeredBy, type Pyproject } from "./declared";
 import { type Dependency, poetryDependencies, specifiersOf } from "./poetry";
 import {
@@ -47,7 +47,7 @@ function indexesOf({ tool: { uv, poetry } }: Pyproject): Pyproject["tool"]["uv"]
 async function dynamicIn(
     { project, tool }: Pyproject,
     { extras }: Selection,
-    place: SpecOrigin,
+    place: SpecPlace,
 ): Promise<string[]> {
     const { dependencies, "optional-dependencies": optional = {} } = tool.setuptools?.dynamic ?? {};
     if (project?.dynamic.includes("dependencies") && !dependencies && !tool.poetry) {
@@ -70,7 +70,7 @@ async function dynamicIn(
 export async function readPyproject(
     pyproject: Pyproject,
     chosen: Selection,
-    place: SpecOrigin,
+    place: SpecPlace,
 ): Promise<SpecPart> {
     const {
         project,

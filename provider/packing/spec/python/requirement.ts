@@ -2,7 +2,7 @@
 import { existsSync } from "node:fs";
 import { z } from "zod";
 import { InputError } from "../../../common/errors";
-import { isLocal, localPath, portable, type SpecOrigin } from "../spec";
+import { isLocal, localPath, portable, type SpecPlace } from "../spec";
 
 export const canonicalName = (name: string): string => name.toLowerCase().replace(/[-_.]+/g, "-");
 
@@ -24,7 +24,7 @@ export interface Selection {
 }
 
 /** Throws for a name that the file does not have. */
-export function checkSelection(chosen: Selection, offered: Selection, place: SpecOrigin): void {
+export function checkSelection(chosen: Selection, offered: Selection, place: SpecPlace): void {
     for (const input of ["extras", "groups"] as const) {
         const known = [...new Set(offered[input].map(canonicalName))];
         const missing = chosen[input].find((name) => !known.includes(name));
@@ -71,7 +71,7 @@ export const withExtras = (
         constantMarker(isChosen(extra) === (sign === "=")),
     );
 
-function existing(path: string, place: SpecOrigin): string {
+function existing(path: string, place: SpecPlace): string {
     const encoded = portable(path, place);
     if (existsSync(localPath(encoded, place.projectDir))) return encoded;
     throw new InputError(
@@ -81,7 +81,7 @@ function existing(path: string, place: SpecOrigin): string {
     );
 }
 
-export function lineOf(wanted: Wanted, place: SpecOrigin): string {
+export function lineOf(wanted: Wanted, place: SpecPlace): string {
     const {
         name,
         extras = [],
@@ -119,13 +119,13 @@ export interface Repository {
     isFlat?: boolean;
 }
 
-export function optionFor({ url, isFlat }: Repository, option: string, place: SpecOrigin): string {
+export function optionFor({ url, isFlat }: Repository, option: string, place: SpecPlace): string {
     if (!isLocal(url) && url.includes("://")) return `${isFlat ? "--find-links" : option} ${url}`;
     return `${isFlat === false ? option : "--find-links"} ${portable(url, place)}`;
 }
 
 /** The options that make a lock's packages be looked for where they were found. Undefined is the usual index. */
-export function optionsFor(repositories: (Repository | undefined)[], place: SpecOrigin): string[] {
+export function optionsFor(repositories: (Repository | undefined)[], place: SpecPlace): string[] {
     const own = repositories.filter((each) => each !== undefined && !isUsualIndex(each.url)) as Repository[];
     const lines = [...new Set(own.map((each) => optionFor(each, "--extra-index-url", place)))];
     // The usual index stays at hand for what builds a local project, unless the lock has an index of its own.

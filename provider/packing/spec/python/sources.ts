@@ -2,7 +2,7 @@
 import { existsSync, readdirSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
 import { InputError } from "../../../common/errors";
-import type { IndexRules, SpecOrigin } from "../spec";
+import type { IndexRules, SpecPlace } from "../spec";
 import { declaredIn, type Pyproject, pyprojectIn } from "./declared";
 import type { Dependency } from "./poetry";
 import { canonicalName, joinMarkers, lineOf, type Selection, valueFor } from "./requirement";
@@ -30,7 +30,7 @@ export class Sources {
 
     constructor(private readonly chosen: Selection) {}
 
-    async add(dependencies: Dependency[], pyproject: Pyproject, place: SpecOrigin): Promise<void> {
+    async add(dependencies: Dependency[], pyproject: Pyproject, place: SpecPlace): Promise<void> {
         const workspace = await this.workspaceOf(pyproject, place);
         for (const each of dependencies) {
             const holder = valueFor(pyproject.tool.uv.sources, each.name)
@@ -67,7 +67,7 @@ export class Sources {
     }
 
     /** A local project is built from a copy, which cannot find its own local dependencies. They are added here. */
-    private async addOne(dependency: Dependency, place: SpecOrigin): Promise<void> {
+    private async addOne(dependency: Dependency, place: SpecPlace): Promise<void> {
         const line = lineOf(dependency, place);
         this.lines.add(line);
         if (!dependency.path || this.visited.has(line)) return;
@@ -93,8 +93,8 @@ export class Sources {
 
     private async workspaceOf(
         pyproject: Pyproject,
-        place: SpecOrigin,
-    ): Promise<readonly [Pyproject, SpecOrigin] | undefined> {
+        place: SpecPlace,
+    ): Promise<readonly [Pyproject, SpecPlace] | undefined> {
         if (pyproject.tool.uv.workspace) return [pyproject, place];
         for (let folder = place.folder; folder !== dirname(folder);) {
             folder = dirname(folder);
@@ -109,8 +109,8 @@ export class Sources {
 
     private async memberNamed(
         name: string,
-        workspace: readonly [Pyproject, SpecOrigin] | undefined,
-        place: SpecOrigin,
+        workspace: readonly [Pyproject, SpecPlace] | undefined,
+        place: SpecPlace,
     ): Promise<string> {
         const [root, { folder }] = workspace ?? [undefined, place];
         const folders = [

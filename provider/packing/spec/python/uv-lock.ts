@@ -2,7 +2,7 @@
 import { z } from "zod";
 import { InputError } from "../../../common/errors";
 import { shaped } from "../documents";
-import type { SpecOrigin, SpecPart } from "../spec";
+import type { SpecPart, SpecPlace } from "../spec";
 import {
     checkSelection,
     joinMarkers,
@@ -85,7 +85,7 @@ class Walk {
     constructor(
         private readonly lock: Lock,
         private readonly isChosen: (conflictingExtra: string) => boolean,
-        private readonly place: SpecOrigin,
+        private readonly place: SpecPlace,
     ) {}
 
     follow(all: Edge[], way: string[]): void {
@@ -145,7 +145,7 @@ function conflictNames({ conflicts }: Lock, roots: Package[], { extras, groups }
 export function readUvLock(
     document: unknown,
     chosen: Selection,
-    place: SpecOrigin,
+    place: SpecPlace,
     flatUrls: string[],
 ): SpecPart {
     const lock = shaped(lockSchema, document, place, "a uv.lock");

@@ -10,7 +10,7 @@ import { type Location, parseUri } from "../../../storage";
 import type { JobContents, LocalFile, PlacedFile } from "../../job/files";
 import type { Job, JobSettings } from "../../job/schema";
 import type { Run } from "../../run/record";
-import { assemble, type Venue } from "../../submit/assemble";
+import { assemble, type Submitter } from "../../submit/assemble";
 import type { Target } from "../../submit/plan";
 import { fileUri, type Placement, putAll } from "../../submit/staging";
 import type { Submission } from "../../submit/submission";
@@ -117,7 +117,7 @@ export async function prepareInCluster(
             };
         },
     };
-    const venue: Venue = {
+    const submitter: Submitter = {
         spark: { home: SPARK_IN_IMAGE, siteConf: {} },
         runId: run.id,
         folder: RUN_FOLDER,
@@ -129,7 +129,7 @@ export async function prepareInCluster(
         example: (name) => exampleInImage(name, job),
     };
     const files = s3a?.file ? [...contents.files, s3a.file] : contents.files;
-    const { plan, runFiles } = await assemble(job, { ...contents, files }, venue, context);
+    const { plan, runFiles } = await assemble(job, { ...contents, files }, submitter, context);
     for (const [name, text] of Object.entries(runFiles)) secret.addFile(name, text);
     if (run.warm) for (const name of ["order", "dismissal"]) secret.addSlot(name);
     const pod = driverPod(plan, input, s3a?.download);
