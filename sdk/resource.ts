@@ -64,6 +64,11 @@ function withDependencies({ dependsOn = [] }: pulumi.ResourceOptions, inputs: ob
     return [dependsOn, behind].flat() as pulumi.Resource[];
 }
 
+const kinds = new WeakMap<object, Kind>();
+
+/** Which of our resources a value is, if any. */
+export const kindOf = (value: object): Kind | undefined => kinds.get(value);
+
 /** The dynamic resource that all of ours are. */
 export abstract class SparkyardResource extends pulumi.CustomResource {
     protected constructor(
@@ -103,6 +108,7 @@ export abstract class SparkyardResource extends pulumi.CustomResource {
                 deleteBeforeReplace: true,
             },
         );
+        kinds.set(this, kind);
         if (options.deleteBeforeReplace === false) void pulumi.log.warn(ALWAYS_DELETES_FIRST, this);
     }
 }

@@ -1,11 +1,12 @@
 import * as pulumi from "@pulumi/pulumi";
+import { upstreamOf } from "../provider/pulumi/upstream";
 import type { BigDlArgs, Launcher } from "./bigdl";
 import { type Cluster, local } from "./clusters";
 import type { CondaArchive } from "./conda-archive";
 import { SparkyardResource } from "./resource";
 import type { StorageAccess } from "./storage";
 import type { Duration, Integer, Size } from "./types";
-import { datasetsOf, upstreamOf, warnOfUnwatched } from "./upstream";
+import { lookupIn, warnOfUnwatched } from "./upstream";
 
 type Input<T> = pulumi.Input<T>;
 type List = Input<readonly Input<string>[]>;
@@ -210,13 +211,14 @@ export class SparkJob extends SparkyardResource {
 
     constructor(name: string, args: SparkJobArgs, options?: pulumi.CustomResourceOptions) {
         const { environment, cluster = local(), ...rest } = args ?? {};
+        const found = upstreamOf(Object.keys(rest), options?.ignoreChanges ?? [], lookupIn(rest));
         const inputs = {
             ...rest,
             cluster,
             // Anything else is passed on, for the provider to refuse by name.
             environment: environment?.reference ?? environment,
-            upstream: upstreamOf(rest, options?.ignoreChanges),
-            datasets: datasetsOf(rest),
+            upstream: found.then(({ upstream }) => upstream),
+            datasets: found.then(({ datasets }) => datasets),
         };
         super(
             "SparkJob",

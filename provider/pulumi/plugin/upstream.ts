@@ -1,6 +1,7 @@
-/** What a job takes from the resources behind its inputs. sdk/upstream.ts does the same for TypeScript. */
+/** Finds the resources behind a job's inputs, by what the engine and the Python package say. */
 import type { Properties } from "../state";
 import { UNKNOWN } from "../unknowns";
+import { MARK_OF_WORK, upstreamOf } from "../upstream";
 import type { Monitor } from "./monitor";
 import { kindIn } from "./names";
 import { isResource } from "./values";
@@ -16,13 +17,6 @@ export interface Sources {
     ignoreChanges: string[];
 }
 
-/** The output whose change runs again the jobs that use a resource. */
-const MARK_OF_WORK: Record<string, string> = {
-    CondaArchive: "digest",
-    HdfsDataset: "digest",
-    SparkJob: "runId",
-};
-
 /** By URN: a dataset's destination as the program wrote it. */
 export const destinations = new Map<string, unknown>();
 
@@ -35,22 +29,17 @@ export async function jobInputs(given: Properties, sources: Sources, monitor: Mo
     const urnsIn = (dependencies: Dependencies, inputs: string[]): string[] =>
         [...new Set(inputs.flatMap((input) => dependencies.get(input) ?? []))].sort();
 
-    const behind = urnsIn(sources.computedFrom, Object.keys(rest));
-    const marked = behind.filter((urn) => MARK_OF_WORK[kindIn(urn) ?? ""]);
-    const heeded = Object.keys(rest).filter((input) => !sources.ignoreChanges.includes(input));
-    // A pool's new address reruns no job.
-    const asked = urnsIn(sources.others, heeded.includes("triggers") ? ["triggers"] : []);
-    const watched = urnsIn(sources.others, heeded).filter(
-        (urn) =>
-            !marked.includes(urn) && (asked.includes(urn) ? kindIn(urn) : MARK_OF_WORK[kindIn(urn) ?? ""]),
-    );
-    const upstream = await Promise.all([
-        ...marked.map((urn) => output(urn, MARK_OF_WORK[kindIn(urn)!]!)),
-        ...watched.map((urn) => output(urn, "revision")),
-    ]);
-    const datasets = behind
-        .filter((urn) => destinations.has(urn))
-        .map(async (urn) => [await output(urn, "uri"), destinations.get(urn)]);
+    // Elsewhere than in `triggers`, a pool among the others is one whose address the input was computed from.
+    const counts = (urn: string, inputs: string[]): boolean =>
+        MARK_OF_WORK[kindIn(urn) ?? ""] !== undefined ||
+        (inputs.includes("triggers") && urnsIn(sources.others, ["triggers"]).includes(urn));
+    const found = await upstreamOf(Object.keys(rest), sources.ignoreChanges, {
+        computedFrom: async (inputs) => urnsIn(sources.computedFrom, inputs),
+        heldBy: async (inputs) => urnsIn(sources.others, inputs).filter((urn) => counts(urn, inputs)),
+        kindOf: kindIn,
+        output,
+        destinationOf: (urn) => destinations.get(urn),
+    });
 
     // A transform turns a resource into its URN.
     const named = isResource(environment) ? environment.urn : environment;
@@ -62,7 +51,6 @@ export async function jobInputs(given: Properties, sources: Sources, monitor: Mo
         cluster,
         // Anything else is passed on, for the check to refuse by name.
         environment: archive ? await output(archive, "reference") : environment,
-        upstream: upstream.filter((mark) => mark !== undefined),
-        datasets: datasets.length > 0 ? await Promise.all(datasets) : undefined,
+        ...found,
     };
 }
