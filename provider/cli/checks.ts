@@ -1,7 +1,7 @@
 /** What `doctor` checks. Each kind of cluster adds its own, through its `upkeep`. */
 import { constants, existsSync } from "node:fs";
 import { access as accessFile, statfs } from "node:fs/promises";
-import { dirname, join } from "node:path";
+import { dirname } from "node:path";
 import type { Context } from "../common/context";
 import { digestOf } from "../common/digest";
 import { UserError } from "../common/errors";
@@ -10,7 +10,7 @@ import { formatBytes } from "../common/units";
 import { type Host, hostFor, localHost } from "../host";
 import { cachePath } from "../host/folders";
 import { findPython } from "../host/python";
-import { assertJava, defaultSparkVersion, findSpark, hasPyspark, siteSparkHome } from "../host/spark";
+import { defaultSparkVersion, findSpark, hasPyspark, javaVersion, siteSparkHome } from "../host/spark";
 import { poolCheck } from "../pool/health";
 import type { StoredArchive } from "../resources/conda-archive/state";
 import type { StoredDataset } from "../resources/hdfs-dataset/state";
@@ -19,13 +19,6 @@ import type { Job } from "../spark/job/schema";
 import { storeChecks } from "../storage/health";
 import { isJob, isPool, jobOf, poolFor } from "./runs";
 import { noPulumi, plainContext, type Resource } from "./stack";
-
-async function javaVersion(host: Host): Promise<string> {
-    await assertJava(host);
-    const { JAVA_HOME } = await host.variables();
-    const { stderr } = await host.run([JAVA_HOME ? join(JAVA_HOME, "bin/java") : "java", "-fullversion"]);
-    return /"(.*)"/.exec(stderr)?.[1] ?? stderr.trim();
-}
 
 function assertFit(spark: string, java: string): void {
     const major = parseInt(java.replace(/^1\./, ""));

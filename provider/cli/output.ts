@@ -1,6 +1,8 @@
 /** Results go to standard output; progress, warnings and errors go to standard error. */
-import { codeOf, messageOf, Unreachable, UserError } from "../common/errors";
+import { reportOf, Unreachable, UserError } from "../common/errors";
 import { maskSecrets } from "../common/secrets";
+
+export { isExpected } from "../common/errors";
 
 export const EXIT = { fine: 0, failed: 1, usage: 2, unreachable: 3 };
 
@@ -67,12 +69,9 @@ export function printTable(rows: string[][]): void {
     }
 }
 
-export const isExpected = (error: unknown): boolean =>
-    error instanceof UserError || codeOf(error) !== undefined;
-
 /** Shows an error, with a stack only if it is a bug of ours, and gives the exit code for it. */
 export function report(error: unknown): number {
-    tell(`error: ${(!isExpected(error) && (error as Error | undefined)?.stack) || messageOf(error)}`);
+    tell(`error: ${reportOf(error)}`);
     if (error instanceof UsageError) return EXIT.usage;
     return error instanceof Unreachable ? EXIT.unreachable : EXIT.failed;
 }

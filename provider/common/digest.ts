@@ -20,3 +20,10 @@ export function digestOf(value: unknown): string {
             : each;
     return sha256(JSON.stringify(value ?? null, sortKeys));
 }
+
+/** The keys under which two objects hold different JSON data. */
+export function changedKeys(before: Record<string, unknown>, after: Record<string, unknown>): string[] {
+    return Object.keys({ ...before, ...after }).filter(
+        (key) => digestOf(before[key]) !== digestOf(after[key]),
+    );
+}

@@ -49,6 +49,24 @@ export function codeOf(error: unknown): string | undefined {
     return (error as NodeJS.ErrnoException | undefined)?.code;
 }
 
+/** For `catch`: gives undefined for an error of this class that passes `test`, and throws any other. */
+export function ignoring<Kind>(
+    kind: abstract new (...args: never[]) => Kind,
+    test: (error: Kind) => boolean = () => true,
+): (error: unknown) => undefined {
+    return (error) => {
+        if (!(error instanceof kind && test(error))) throw error;
+    };
+}
+
+/** Whether the user or the system is the cause, and not a bug of ours. */
+export const isExpected = (error: unknown): boolean =>
+    error instanceof UserError || codeOf(error) !== undefined;
+
+/** An expected failure is told by its message alone. A bug of ours keeps its stack. */
+export const reportOf = (error: unknown): string =>
+    (!isExpected(error) && (error as Error | undefined)?.stack) || messageOf(error);
+
 /** Resolves to undefined where `attempt` fails because a path does not exist. */
 export async function unlessMissing<T>(attempt: Promise<T>): Promise<T | undefined> {
     try {

@@ -1,13 +1,17 @@
 import { UserError } from "./errors";
 
+/** Undefined for text that is not JSON. */
+export function jsonIn<T>(text: string): T | undefined {
+    try {
+        return JSON.parse(text) as T;
+    } catch {
+        return undefined;
+    }
+}
+
 /** Reads a JSON record that carries its format's `version`, and refuses one from a newer release. */
 export function parseVersioned<T extends { version: number }>(json: string, newest: number, what: string): T {
-    let record: Partial<T> | null = null;
-    try {
-        record = JSON.parse(json) as Partial<T> | null;
-    } catch {
-        // Reported below, like any other content that is not ours.
-    }
+    const record = jsonIn<Partial<T> | null>(json);
     if (typeof record?.version !== "number") {
         throw new UserError(`${what} is damaged.`, "Restore it, or remove it if nothing relies on it.");
     }

@@ -135,10 +135,14 @@ async function chooseHome(wish: SparkWish, host: Host, context: Context): Promis
     return { home, source: "sparkVersion", isSiteWide: false };
 }
 
-export async function assertJava(host: Host): Promise<void> {
+/** Throws where the host has no Java. */
+export async function javaVersion(host: Host): Promise<string> {
     const { JAVA_HOME } = await host.variables();
-    const { exitCode } = await host.run([JAVA_HOME ? join(JAVA_HOME, "bin/java") : "java", "-fullversion"]);
-    if (exitCode === 0) return;
+    const { exitCode, stderr } = await host.run([
+        JAVA_HOME ? join(JAVA_HOME, "bin/java") : "java",
+        "-fullversion",
+    ]);
+    if (exitCode === 0) return /"(.*)"/.exec(stderr)?.[1] ?? stderr.trim();
     const place = [JAVA_HOME && ` in JAVA_HOME=${JAVA_HOME}`, host.via && ` on ${host.via}`].filter(Boolean);
     throw new UserError(
         `Java was not found${place.join("")}.`,
@@ -153,7 +157,7 @@ export async function sparkVersionIn(home: string, host: Host): Promise<string |
 }
 
 export async function findSpark(wish: SparkWish, host: Host, context: Context): Promise<Spark> {
-    await assertJava(host);
+    await javaVersion(host);
     const { home, source, isSiteWide } = await chooseHome(wish, host, context);
     const version = await sparkVersionIn(home, host);
     if (!version) {

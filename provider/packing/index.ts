@@ -3,7 +3,7 @@ import { existsSync } from "node:fs";
 import { mkdir, rm } from "node:fs/promises";
 import { join } from "node:path";
 import type { Context } from "../common/context";
-import { InputError, unlessMissing, UserError } from "../common/errors";
+import { ignoring, InputError, unlessMissing, UserError } from "../common/errors";
 import { localHost, runOrThrow } from "../host";
 import { cached, markUsed, withLock } from "../host/cache";
 import { archivePath, checkedDigest, rebuiltAs, unpackedPath } from "./cache";
@@ -25,12 +25,8 @@ async function isCached(
     const path = archivePath(digest);
     async function check(): Promise<string> {
         const { digestOfArchive } = await import("./inspect");
-        return digestOfArchive(path, origin, "the environment in the cache", context).catch(
-            (error: unknown) => {
-                if (!(error instanceof InputError)) throw error;
-                return "damaged";
-            },
-        );
+        const reading = digestOfArchive(path, origin, "the environment in the cache", context);
+        return (await reading.catch(ignoring(InputError))) ?? "damaged";
     }
     const found = await unlessMissing(checkedDigest(path, digest, check));
     if (found === digest) await markUsed(path);

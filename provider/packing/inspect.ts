@@ -45,19 +45,31 @@ class Survey {
     }
 }
 
-/** Passes on the uncompressed bytes, and throws if the file is no gzip, is cut short or fails its checksum. */
-async function readThrough(
+/** Shows each entry to `see`, and gives the SHA-256 of the tar. Throws for a file that is no whole gzip. */
+async function readEntries(
     file: string,
     input: string,
     label: string,
     progress: Progress,
-    take: (chunk: Buffer) => void,
-): Promise<void> {
+    see: (entry: ReadEntry) => void,
+): Promise<string> {
     if (readAt(file, 0, 2).toString("hex") !== "1f8b")
         throw new InputError(input, `${label} is not a .tar.gz.`, REPACK);
     progress.status(`checking ${label}`);
+    const hash = createHash("sha256");
+    const parser = new Parser({
+        onReadEntry: (entry) => {
+            see(entry);
+            entry.resume();
+        },
+    });
+    // What is no tar has neither bin/python nor the right digest, and is refused for that.
+    parser.on("error", () => {});
     const consume = async (chunks: AsyncIterable<Buffer>): Promise<void> => {
-        for await (const chunk of chunks) take(chunk);
+        for await (const chunk of chunks) {
+            hash.update(chunk);
+            parser.write(chunk);
+        }
     };
     try {
         const compressed = createReadStream(file, { highWaterMark: MIB });
@@ -70,29 +82,6 @@ async function readThrough(
             "Replace it with a whole copy.",
         );
     }
-}
-
-/** Shows each entry to `see`, and gives the SHA-256 of the tar. */
-async function readEntries(
-    file: string,
-    input: string,
-    label: string,
-    progress: Progress,
-    see: (entry: ReadEntry) => void,
-): Promise<string> {
-    const hash = createHash("sha256");
-    const parser = new Parser({
-        onReadEntry: (entry) => {
-            see(entry);
-            entry.resume();
-        },
-    });
-    // What is no tar has neither bin/python nor the right digest, and is refused for that.
-    parser.on("error", () => {});
-    await readThrough(file, input, label, progress, (chunk) => {
-        hash.update(chunk);
-        parser.write(chunk);
-    });
     parser.end();
     return hash.digest("hex");
 }

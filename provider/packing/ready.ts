@@ -1,13 +1,9 @@
 /** An archive that was packed elsewhere. */
-import { statSync } from "node:fs";
-import { readFile, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import type { Context } from "../common/context";
-import { digestOf, sha256OfFile } from "../common/digest";
 import { InputError } from "../common/errors";
 import { missingPath } from "../common/text";
-import { cached } from "../host/cache";
-import { cachePath } from "../host/folders";
+import { fileDigest } from "../host/file-digest";
 import { type Access, type Location, openLocation } from "../storage";
 import { keepArchive, withWorkFolder } from "./cache";
 import type { Packed } from "./reference";
@@ -29,17 +25,7 @@ export async function stampOfReady(location: string, access: Access, context: Co
             `${location} is a folder.`,
             "Give an installed environment as `prefix`.",
         );
-    if (!isHere(found, access)) return `${entry.size}:${entry.version}`;
-
-    const { ino, size, mtimeMs, ctimeMs } = statSync(found.path);
-    const note = cachePath(
-        "packs",
-        `${digestOf([found.path, ino, size, mtimeMs, ctimeMs]).slice(0, 32)}.sha256`,
-    );
-    return readFile(
-        await cached(note, async (draft) => writeFile(draft, await sha256OfFile(found.path))),
-        "utf8",
-    );
+    return isHere(found, access) ? fileDigest(found.path) : `${entry.size}:${entry.version}`;
 }
 
 /** Checks the archive, and puts a copy into the cache. */

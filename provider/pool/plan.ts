@@ -1,5 +1,5 @@
 import { InputError } from "../common/errors";
-import type { Conf } from "../common/properties";
+import { type Conf, confOf } from "../common/properties";
 import { parseSize } from "../common/units";
 import { discoveryScript, gpuResourceFile, taskShare } from "./gpus";
 import { jobScript } from "./script";
@@ -70,10 +70,8 @@ export function refuseUnschedulable(
     }
 }
 
-function confOf(spec: PoolSpec, sizes: PoolSizes): Conf {
-    const own = Object.fromEntries(
-        Object.entries(spec.conf ?? {}).map(([key, value]) => [key, String(value)]),
-    );
+function poolConf(spec: PoolSpec, sizes: PoolSizes): Conf {
+    const own = confOf(spec.conf ?? {});
     refuseOwnedKeys(own);
     const conf = { ...GUARDS, ...sizeConf(sizes), ...libraryConf(spec), ...own };
     const jars = [...(spec.oapMllib ? [spec.oapMllib.jar] : []), ...(spec.daos?.jars ?? [])];
@@ -90,7 +88,7 @@ export function plan(settings: PoolSettings): PoolPlan {
     const sizes = sizesOf(spec);
     return {
         ...sizes,
-        conf: confOf(spec, sizes),
+        conf: poolConf(spec, sizes),
         gpuResourceFile: gpuResourceFile(spec.node),
         discoveryScript: discoveryScript(spec.node),
         script: jobScript(spec, sizes),

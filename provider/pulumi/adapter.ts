@@ -1,7 +1,7 @@
 import type { dynamic } from "@pulumi/pulumi";
 import type { z } from "zod";
 import type { Context } from "../common/context";
-import { codeOf, InputError, messageOf, PartialFailure, UserError } from "../common/errors";
+import { InputError, PartialFailure, reportOf } from "../common/errors";
 import { newIdLike } from "../common/ids";
 import { maskSecrets, secretValues } from "../common/secrets";
 import type { Lifecycle } from "../resources/lifecycle";
@@ -34,12 +34,8 @@ function shown(text: string, { identity, secretValues }: Subject): string {
     return identity.language === "python" ? require("./plugin/spelling").messageForPython(masked) : masked;
 }
 
-/** Expected failures are told by their message alone. A bug of ours keeps its stack. */
 function explain(error: unknown, subject: Subject): string {
-    const cause = error instanceof PartialFailure ? error.cause : error;
-    const expected = cause instanceof UserError || codeOf(cause) !== undefined;
-    const text = (!expected && (cause as Error | undefined)?.stack) || messageOf(cause);
-    return shown(text, subject);
+    return shown(reportOf(error instanceof PartialFailure ? error.cause : error), subject);
 }
 
 /** Pulumi's provider host prints `${error}: ${error.stack}` besides the message, so both are kept short. */

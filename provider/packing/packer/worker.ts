@@ -1,5 +1,5 @@
 import { parentPort, workerData } from "node:worker_threads";
-import { codeOf, messageOf, UserError } from "../../common/errors";
+import { isExpected, messageOf } from "../../common/errors";
 import { encode, type Task } from "./encode";
 import { type Reply, type Reusable, wantedUnless } from "./threads";
 
@@ -11,7 +11,7 @@ parentPort!.on("message", (task: Task) => {
         const moved = encoded.compressed ? [encoded.compressed.buffer as ArrayBuffer] : [];
         parentPort!.postMessage(encoded satisfies Reply, moved);
     } catch (error) {
-        if (!(error instanceof UserError) && codeOf(error) === undefined) throw error;
+        if (!isExpected(error)) throw error;
         parentPort!.postMessage({ failure: messageOf(error) } satisfies Reply);
     }
 });

@@ -5,14 +5,17 @@ import { type LockedPackage, lockSchema } from "../reference";
 import { shaped } from "./documents";
 import { canonicalName, checkSelection } from "./python/requirement";
 import { logicalLines, readRequirements } from "./requirements";
-import { isLocal, portable, specOfLock, type SpecPart, type SpecPlace } from "./spec";
+import { faultIn, isLocal, portable, specOfLock, type SpecPart, type SpecPlace } from "./spec";
 
 export const portableUrl = (url: string, place: SpecPlace): string =>
     isLocal(url) ? portable(url, place) : url;
 
 export function notLockedFor(platform: string, platforms: readonly string[], place: SpecPlace): InputError {
-    const fault = `${place.label} is locked for ${[...new Set(platforms)].join(", ") || "nothing"}, not for ${platform}.`;
-    return new InputError(place.input, fault, "Lock it for that platform too, or set `platform`.");
+    return faultIn(
+        place,
+        `is locked for ${[...new Set(platforms)].join(", ") || "nothing"}, not for ${platform}`,
+        "Lock it for that platform too, or set `platform`.",
+    );
 }
 
 const listOf = <T>(item: z.ZodType<T>): z.ZodType<T[]> =>
@@ -62,10 +65,9 @@ export async function readExplicit(content: string, platform: string, place: Spe
             const [, url, hash] =
                 /^(.+\.(?:conda|tar\.bz2))(?:#(?:sha256:)?([\da-f]{32}|[\da-f]{64}))?$/.exec(line) ?? [];
             if (!url) {
-                const fault = `${place.label} has a line that is not a package's URL.`;
-                throw new InputError(
-                    place.input,
-                    fault,
+                throw faultIn(
+                    place,
+                    "has a line that is not a package's URL",
                     "Write it again with `conda list --explicit --md5`.",
                 );
             }
@@ -166,9 +168,9 @@ export function readPixiLock(document: unknown, platform: string, name: string, 
         else if (conda && /\.(conda|tar\.bz2)$/.test(conda))
             locked.push({ url: portableUrl(conda, place), sha256, md5 });
         else
-            throw new InputError(
-                place.input,
-                `${place.label} has a conda package that pixi builds from source.`,
+            throw faultIn(
+                place,
+                "has a conda package that pixi builds from source",
                 "Publish it to a channel, or install with pixi and use `prefix`.",
             );
     }

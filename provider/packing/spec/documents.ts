@@ -1,18 +1,14 @@
 /** YAML and TOML files, with their faults in words. */
 import type { z } from "zod";
 import { InputError, messageOf } from "../../common/errors";
-import type { SpecPlace } from "./spec";
+import { faultIn, type SpecPlace } from "./spec";
 
-function unreadable(error: unknown, language: string, { input, label }: SpecPlace): InputError {
+function unreadable(error: unknown, language: string, place: SpecPlace): InputError {
     const reason = messageOf(error)
         .split("\n")[0]!
         .replace(/^Invalid TOML document: |:$/g, "");
     const { line } = error as { line?: number };
-    return new InputError(
-        input,
-        `${label} is not valid ${language}: ${reason}${line ? `, at line ${line}` : ""}.`,
-        "Correct the file.",
-    );
+    return faultIn(place, `is not valid ${language}: ${reason}${line ? `, at line ${line}` : ""}`);
 }
 
 export async function parseYaml(text: string, place: SpecPlace): Promise<object> {
@@ -39,6 +35,5 @@ export function shaped<T>(schema: z.ZodType<T>, document: unknown, place: SpecPl
     const { data, error } = schema.safeParse(document);
     if (!error) return data;
     const { path, message } = error.issues[0]!;
-    const fault = `${place.label} is not ${kind}: ${path.join(".") || "the file"}: ${message}.`;
-    throw new InputError(place.input, fault, "Correct the file.");
+    throw faultIn(place, `is not ${kind}: ${path.join(".") || "the file"}: ${message}`);
 }

@@ -1,5 +1,4 @@
 /** Reads pip's requirements, from a file, from an environment.yml or from the program. */
-import { existsSync } from "node:fs";
 import { dirname, resolve } from "node:path";
 import { InputError } from "../../common/errors";
 import { readTextFile } from "../../common/text";
@@ -7,7 +6,7 @@ import { localHost } from "../../host";
 import { findPython } from "../../host/python";
 import { withoutCredentials } from "../credentials";
 import { parseOptions, type PipOption } from "./pip-options";
-import { isLocal, localPath, portable, type Spec, type SpecPlace } from "./spec";
+import { existing, isLocal, portable, type Spec, type SpecPlace } from "./spec";
 
 export type Requirements = Pick<Spec, "pip" | "constraints">;
 
@@ -30,15 +29,7 @@ function requirementOf(line: string, place: SpecPlace): string {
         line,
     )!;
     const isFile = !written.includes("://") && /\/|\.(whl|zip|tar\.gz)$/.test(written);
-    if (isLocal(written) || isFile) {
-        const path = portable(written.replace(/#egg=.*/, ""), place);
-        if (existsSync(localPath(path, place.projectDir))) return path + rest;
-        throw new InputError(
-            place.input,
-            `${place.label} names ${written}, which does not exist.`,
-            "Check the path.",
-        );
-    }
+    if (isLocal(written) || isFile) return existing(written.replace(/#egg=.*/, ""), place, written) + rest;
     if (REQUIREMENT.test(line)) return line;
     throw new InputError(
         place.input,

@@ -1,6 +1,7 @@
 import { existsSync } from "node:fs";
 import { isAbsolute, relative, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
+import { InputError } from "../../common/errors";
 import { inProject, portablePath } from "../../host/folders";
 import type { Lock, LockedPackage } from "../reference";
 
@@ -66,6 +67,13 @@ export interface SpecPlace {
     label: string;
 }
 
+/** An error about a spec's text. `fault` follows its label. */
+export const faultIn = (
+    { input, label }: SpecPlace,
+    fault: string,
+    remedy = "Correct the file.",
+): InputError => new InputError(input, `${label} ${fault}.`, remedy);
+
 /** Whether a channel, requirement or link, as it was written, is on this machine. */
 export const isLocal = (written: string): boolean => /^(file:|~?\/|\.\.?(\/|$))/.test(written);
 
@@ -92,6 +100,13 @@ export function portable(
 /** The absolute path for what `portable` returned. */
 export const localPath = (encoded: string, projectDir: string): string =>
     resolve(projectDir, decodeURIComponent(encoded));
+
+/** Like `portable`, for what has to be there. `named` is how the spec spells it. */
+export function existing(path: string, place: SpecPlace, named = path): string {
+    const encoded = portable(path, place);
+    if (existsSync(localPath(encoded, place.projectDir))) return encoded;
+    throw faultIn(place, `names ${named}, which does not exist`, "Check the path.");
+}
 
 /** The path and the rest (extras, markers) of a requirement that is a local file or folder. */
 export function splitLocal(requirement: string): { path: string; rest: string } | undefined {

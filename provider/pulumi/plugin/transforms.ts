@@ -3,7 +3,7 @@
  * registers. So `Construct` sends along a sealed copy of the inputs that the first round changed, and `Check` puts
  * them back. What only the second round changes stands: a transform may act on custom resources alone.
  */
-import { digestOf } from "../../common/digest";
+import { changedKeys } from "../../common/digest";
 import { childrenOf, keysFor, stepsOf } from "../options";
 import type { Properties } from "../state";
 import { camelCase } from "./spelling";
@@ -18,9 +18,7 @@ interface FirstRound {
 
 /** The inputs that differ from those that the program wrote. Where its SDK does not tell these, all may. */
 export function transformedInputs(written: Properties, received: Properties): string[] {
-    const [before, after] = [reveal(written).plain, reveal(received).plain];
-    const names = Object.keys({ ...before, ...after });
-    return names.filter((name) => digestOf(before[name]) !== digestOf(after[name])).map(camelCase);
+    return changedKeys(reveal(written).plain, reveal(received).plain).map(camelCase);
 }
 
 /** What to register. A transform finds each input under the name that it had in the first round, as in `received`. */

@@ -16,7 +16,7 @@ export const isResource = (value: unknown): value is { urn: string } => signatur
 /** An Output that has no value. Unlike the usual marker, it reaches a program outside a preview too. */
 export const UNKNOWN_OUTPUT = { [SIGNATURE]: OUTPUT };
 
-function mapChildren(value: unknown, change: (child: unknown, key: string) => unknown): unknown {
+export function mapChildren(value: unknown, change: (child: unknown, key: string) => unknown): unknown {
     if (Array.isArray(value)) return value.map((item, at) => change(item, String(at)));
     if (value === null || typeof value !== "object") return value;
     return Object.fromEntries(Object.entries(value).map(([key, child]) => [key, change(child, key)]));

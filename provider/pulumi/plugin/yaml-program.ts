@@ -5,6 +5,7 @@ import { decodeText } from "../../common/text";
 import { CANNOT_IMPORT, childrenOf } from "../options";
 import { projectFile } from "../project";
 import type { Properties } from "../state";
+import { mapChildren } from "./values";
 
 export interface YamlResource {
     name?: string;
@@ -61,14 +62,8 @@ export function withExactNumbers(received: Properties, { properties }: YamlResou
             const isPrintedRounded = input !== "triggers" && Math.abs(value) > LARGEST_PRINTED_WHOLE;
             return BigInt(value) !== written || isPrintedRounded ? String(written) : value;
         }
-        if (value === null || typeof value !== "object") return value;
         const inner = childrenOf(written);
-        if (Array.isArray(value)) return value.map((item, at) => restore(item, inner[at], input));
-        const entries = Object.entries(value).map(([key, each]) => [
-            key,
-            restore(each, inner[key], input || key),
-        ]);
-        return Object.fromEntries(entries);
+        return mapChildren(value, (each, key) => restore(each, inner[key], input || key));
     }
     return restore(received, properties, "") as Properties;
 }

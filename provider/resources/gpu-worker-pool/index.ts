@@ -1,8 +1,9 @@
+import { changedKeys } from "../../common/digest";
 import type { PoolSettings } from "../../pool";
 import type { Lifecycle } from "../lifecycle";
 import { create, liveAllocation, markStored, poolOf, refresh, remove, unstoredId, update } from "./actions";
 import { check, schema } from "./inputs";
-import { changedKeys, outputs, reshaped, type StoredPool } from "./state";
+import { outputs, reshaped, type StoredPool } from "./state";
 
 export const gpuWorkerPool: Lifecycle<PoolSettings, StoredPool> = {
     stateVersion: 1,

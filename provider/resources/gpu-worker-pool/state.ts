@@ -1,4 +1,4 @@
-import { digestOf } from "../../common/digest";
+import { changedKeys } from "../../common/digest";
 import { type Allocation, type PoolSettings, shapeOf } from "../../pool";
 
 export interface StoredPool {
@@ -7,13 +7,6 @@ export interface StoredPool {
     allocation?: Allocation;
     /** An `up` stopped before the pool was ready. */
     unfinished?: boolean;
-}
-
-export function changedKeys(before: object, after: object): string[] {
-    const [old, now] = [new Map(Object.entries(before)), new Map(Object.entries(after))];
-    return [...new Set([...old.keys(), ...now.keys()])].filter(
-        (key) => digestOf(old.get(key)) !== digestOf(now.get(key)),
-    );
 }
 
 export const reshaped = (state: StoredPool, settings: PoolSettings): string[] =>

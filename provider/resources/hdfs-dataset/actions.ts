@@ -1,6 +1,6 @@
 import type { Context } from "../../common/context";
 import { digestOf } from "../../common/digest";
-import { messageOf, PartialFailure, Unreachable, UserError } from "../../common/errors";
+import { ignoring, messageOf, PartialFailure, Unreachable, UserError } from "../../common/errors";
 import { type Location, openLocation } from "../../storage";
 import { IMPATIENT } from "../../storage/retry";
 import { inspectDataset, UNFINISHED } from "../../storage/sync/drift";
@@ -16,10 +16,7 @@ import type { StoredDataset } from "./state";
 /** For questions that must not hold up a preview. Undefined where the `via` host cannot be reached now. */
 function openQuickly(inputs: DatasetInputs, context: Context): Promise<Location | undefined> {
     return openLocation(inputs.destination, inputs, context, { patience: IMPATIENT }).catch(
-        (error: unknown) => {
-            if (!(error instanceof Unreachable)) throw error;
-            return undefined;
-        },
+        ignoring(Unreachable),
     );
 }
 

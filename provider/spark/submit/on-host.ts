@@ -19,7 +19,7 @@ import { locationFor, type RunLocation, type Submission } from "./submission";
 import { cleanVariables } from "./variables";
 
 /** How a kind of cluster is submitted to. */
-export interface SubmitRecipe {
+export interface SubmitRecipe extends Pick<Submitter, "sharesFiles" | "env" | "journal" | "artifacts"> {
     /** Where spark-submit runs. */
     host: Host;
     /** For a cluster that brings its own Spark, and its own Java. */
@@ -30,13 +30,6 @@ export interface SubmitRecipe {
     target(spark: Spark, stage: (placement: Placement) => string): Target | Promise<Target>;
     /** Where a file goes, if not on the host. */
     place?(file: LocalFile): Placement | undefined | Promise<Placement | undefined>;
-    /** The executors see the host's files, so they use the driver's unpacked environment. */
-    sharesFiles?: boolean;
-    /** Variables for the driver and the executors, which the job's `env` overrides. */
-    env?: Record<string, string>;
-    /** For a driver that runs elsewhere than on the host, and for a cluster with a store of its own; see `Submitter`. */
-    journal?: string;
-    artifacts?: string;
     /** More files for the run's private folder, by name. */
     runFiles?: Record<string, string>;
     /** Put before the command when it is started. It changes no outcome, so `explain` leaves it out. */
@@ -49,7 +42,6 @@ export interface SubmitRecipe {
 
 export interface HostSubmission extends Submission {
     location: RunLocation;
-    spark: Spark;
     /** What `submit` starts. */
     launch: Launch;
     writeRunFiles(): Promise<void>;
@@ -118,7 +110,7 @@ export async function prepareSubmission(
     }
 
     return {
-        ...{ plan, location, spark, launch, writeRunFiles, uses },
+        ...{ plan, location, launch, writeRunFiles, uses },
         journal: recipe.journal,
         lastsForRun: isDriverHere,
         async stage() {

@@ -14,6 +14,8 @@ import type { LocalFile } from "../job/files";
 
 const PUTS_AT_ONCE = 16;
 
+type Stageable = Omit<LocalFile, "role">;
+
 /** Where a file is going to lie, and the step that puts it there unless it is there already. */
 export interface Placement {
     uri: string;
@@ -37,64 +39,62 @@ export interface Staged extends Placement {
     path: string;
     /** That of the bytes there; see `LocalFile.obtain`. */
     digest: string;
+    isThere(): Promise<boolean>;
 }
 
-async function linkInCache(file: LocalFile, path: string): Promise<void> {
+async function linkInCache(file: Stageable, path: string): Promise<void> {
     const source = await file.fetch();
     if (!existsSync(path))
         await createAtomically(path, (draft) => link(source, draft).catch(() => copyFile(source, draft)));
     await markUsed(posix.dirname(path));
 }
 
-/** In the host's cache. On this machine too, so that an edit during the run does not reach it. */
-export async function placeOnHost(host: Host, file: LocalFile, progress: Progress): Promise<Staged> {
-    const { digest, name } = file;
-    const folder = await cachePathOn(host, "staged", checkedName(digest));
-    const path = posix.join(folder, name);
-    const isThere = async (): Promise<boolean> =>
-        (await host.run(["sh", "-c", '[ -f "$1" ] && touch "$2"', "use", path, folder])).exitCode === 0;
-    const place = { path, digest, uri: fileUri(path) };
-    if (file.obtain)
-        return (await isThere())
-            ? { ...place, put: async () => {} }
-            : placeOnHost(host, await file.obtain(), progress);
+/** A file that may have to be built again is obtained only where it is not staged yet. Its digest may then change. */
+async function place(file: Stageable, placeOf: (file: Stageable) => Staged): Promise<Staged> {
+    const usual = placeOf(file);
+    if (!file.obtain) return usual;
+    return (await usual.isThere()) ? { ...usual, put: async () => {} } : placeOf(await file.obtain());
+}
 
-    async function send(): Promise<void> {
-        if (await isThere()) return;
-        const source = await file.fetch();
-        progress.status(`copying ${name} to ${host.via}`);
-        await host.putFile(source, path);
-    }
-    return {
-        ...place,
-        put: () => (host.via ? oneAtATime(`${host.via}:${path}`, send) : linkInCache(file, path)),
-    };
+/** In the host's cache. On this machine too, so that an edit during the run does not reach it. */
+export async function placeOnHost(host: Host, given: LocalFile, progress: Progress): Promise<Staged> {
+    const staged = await cachePathOn(host, "staged");
+    return place(given, (file) => {
+        const { digest, name } = file;
+        const folder = posix.join(staged, checkedName(digest));
+        const path = posix.join(folder, name);
+        const isThere = async (): Promise<boolean> =>
+            (await host.run(["sh", "-c", '[ -f "$1" ] && touch "$2"', "use", path, folder])).exitCode === 0;
+        async function send(): Promise<void> {
+            if (await isThere()) return;
+            const source = await file.fetch();
+            progress.status(`copying ${name} to ${host.via}`);
+            await host.putFile(source, path);
+        }
+        const put = () => (host.via ? oneAtATime(`${host.via}:${path}`, send) : linkInCache(file, path));
+        return { path, digest, uri: fileUri(path), isThere, put };
+    });
 }
 
 /** Under `folder` of a store. With `shared`, everyone may read it. */
-export async function placeInStore(
+export function placeInStore(
     folder: Location,
-    file: Omit<LocalFile, "role">,
-    options: { shared: boolean; progress: Progress },
+    given: Stageable,
+    { shared, progress }: { shared: boolean; progress: Progress },
 ): Promise<Staged> {
-    const { digest, name } = file;
-    const path = posix.join(folder.path, checkedName(digest), name);
-    const place = { path, digest, uri: encodedUri(`${folder.uri}/${checkedName(digest)}/${name}`) };
-    if (file.obtain) {
-        const isThere = await folder.store.stat(path);
-        return isThere
-            ? { ...place, put: async () => {} }
-            : placeInStore(folder, await file.obtain(), options);
-    }
-
-    const modes = options.shared ? { mode: 0o644, folderMode: 0o755 } : { mode: 0o600, folderMode: 0o700 };
-    async function send(): Promise<void> {
-        if (await folder.store.stat(path)) return;
-        const source = await file.fetch();
-        options.progress.status(`uploading ${name} (once)`);
-        await folder.store.write(path, { file: source }, modes);
-    }
-    return { ...place, put: () => oneAtATime(place.uri, send) };
+    const modes = shared ? { mode: 0o644, folderMode: 0o755 } : { mode: 0o600, folderMode: 0o700 };
+    return place(given, ({ digest, name, fetch }) => {
+        const path = posix.join(folder.path, checkedName(digest), name);
+        const uri = encodedUri(`${folder.uri}/${checkedName(digest)}/${name}`);
+        const isThere = async (): Promise<boolean> => (await folder.store.stat(path)) !== undefined;
+        async function send(): Promise<void> {
+            if (await isThere()) return;
+            const source = await fetch();
+            progress.status(`uploading ${name} (once)`);
+            await folder.store.write(path, { file: source }, modes);
+        }
+        return { path, digest, uri, isThere, put: () => oneAtATime(uri, send) };
+    });
 }
 
 /** A few at a time: each takes files, and perhaps a connection. */

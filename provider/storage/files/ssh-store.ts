@@ -8,7 +8,7 @@ import type { Host, RunOptions } from "../../host";
 import { quote } from "../../host/shell";
 import type { Connection } from "../connection";
 import { batches, inParallel } from "../parallel";
-import { type Content, draftName, type Payload, payloadOf, sha256OfPayload } from "../payload";
+import { bytesIn, type Content, draftName, type Payload, payloadOf, sha256OfPayload } from "../payload";
 import { PassingFault, withRetries } from "../retry";
 import {
     AlreadyExists,
@@ -114,7 +114,7 @@ export class SshStore implements Store {
     async read(path: string, limit?: number): Promise<Buffer | undefined> {
         if (limit !== undefined) return this.readRange(path, 0, limit);
         const chunks = await this.stream(path);
-        return chunks && Buffer.concat(await Readable.from(chunks).toArray());
+        return chunks && bytesIn(chunks);
     }
 
     async stream(path: string): Promise<AsyncIterable<Uint8Array> | undefined> {

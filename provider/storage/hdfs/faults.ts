@@ -1,5 +1,6 @@
 /** What an error response of WebHDFS means. Nearly all are 403, so the exception's name decides. */
-import { InputError, Unreachable, type UserError } from "../../common/errors";
+import { ignoring, InputError, Unreachable, type UserError } from "../../common/errors";
+import { jsonIn } from "../../common/formats";
 import type { HttpResponse } from "../http/client";
 import { OnStandby, PassingFault } from "../retry";
 
@@ -27,11 +28,7 @@ export const isDenied = (error: unknown): boolean =>
     error instanceof Refusal && error.fault.includes("Permission denied");
 
 function unlessRefused(exception: RegExp): <T>(attempt: Promise<T>) => Promise<T | undefined> {
-    return (attempt) =>
-        attempt.catch((error: unknown) => {
-            if (!(error instanceof Refusal && exception.test(error.exception))) throw error;
-            return undefined;
-        });
+    return (attempt) => attempt.catch(ignoring(Refusal, (refusal) => exception.test(refusal.exception)));
 }
 
 /** Undefined where the path does not exist. */
@@ -70,16 +67,12 @@ export function refusalOf(exception: string, message: string, input: string): Re
     return new Refusal(exception, input, fault, remedyFor(`${exception}: ${message}`));
 }
 
-function remoteException(text: string): { exception: string; message?: string } | undefined {
-    try {
-        return JSON.parse(text).RemoteException;
-    } catch {
-        return undefined;
-    }
+interface ErrorBody {
+    RemoteException?: { exception: string; message?: string };
 }
 
 export function faultIn({ status, text }: HttpResponse, server: string, input: string): UserError {
-    const remote = remoteException(text);
+    const remote = jsonIn<ErrorBody>(text)?.RemoteException;
     // A token's identifier may follow, and a stack trace.
     const message = (remote?.message ?? `HTTP ${status}`).split(/\n|\(?(?:token for|HDFS_DELEG)/i)[0]!.trim();
     const said = remote ? `${remote.exception}: ${remote.message}` : text;

@@ -1,4 +1,5 @@
 import { posix } from "node:path";
+import { ignoring } from "../../common/errors";
 import { MIB } from "../../common/units";
 import type { Connection } from "../connection";
 import { filterInParallel, inParallel } from "../parallel";
@@ -144,9 +145,9 @@ export class WebHdfsStore implements Store {
 
     async removeIfEmpty(folders: readonly string[]): Promise<void> {
         for (const folder of folders) {
-            await this.api.call("DELETE", folder, { op: "DELETE", recursive: false }).catch((error) => {
-                if (!(error instanceof Refusal)) throw error;
-            });
+            await this.api
+                .call("DELETE", folder, { op: "DELETE", recursive: false })
+                .catch(ignoring(Refusal));
         }
     }
 

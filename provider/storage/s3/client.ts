@@ -1,6 +1,6 @@
 import { Agent } from "node:https";
 import { S3Client } from "@aws-sdk/client-s3";
-import { codeOf, InputError, messageOf, Unreachable, UserError } from "../../common/errors";
+import { codeOf, ignoring, InputError, messageOf, Unreachable, UserError } from "../../common/errors";
 import type { Access, StorageContext } from "../access";
 import type { Connection } from "../connection";
 import { CONNECT_TIMEOUT_MS, trustedBy } from "../http/agents";
@@ -76,19 +76,11 @@ export async function s3ClientFor(
 export class Bucket {
     private answered = false;
 
-    private constructor(
+    constructor(
         readonly name: string,
         private readonly client: S3Client,
         private readonly connection: Connection,
     ) {}
-
-    static async open(name: string, connection: Connection): Promise<Bucket> {
-        return new Bucket(
-            name,
-            await s3ClientFor(connection.access, connection.context, connection.patience),
-            connection,
-        );
-    }
 
     /** The parameters that name an object. */
     at(path: string): { Bucket: string; Key: string } {
@@ -111,10 +103,7 @@ export class Bucket {
 
     /** Like `ask`, but undefined where the object or the bucket does not exist. */
     askUnlessAbsent<T>(request: (client: S3Client) => Promise<T>): Promise<T | undefined> {
-        return this.ask(request).catch((error: unknown) => {
-            if (error instanceof S3Refusal && error.status === 404) return undefined;
-            throw error;
-        });
+        return this.ask(request).catch(ignoring(S3Refusal, ({ status }) => status === 404));
     }
 
     refusal(reason: string, status?: number): S3Refusal {

@@ -10,7 +10,7 @@ import type { Connection } from "../connection";
 import { filterInParallel, inParallel } from "../parallel";
 import { bytesIn, type Content, hashOf, payloadOf, sha256OfPayload } from "../payload";
 import { AlreadyExists, type Entry, type Store, type Transfer, type WriteOptions } from "../store";
-import { Bucket, S3Refusal } from "./client";
+import { Bucket, s3ClientFor, S3Refusal } from "./client";
 import { statusOf } from "./status";
 import { abortUpload, etagOf, PART_BYTES, unfinishedUploads, upload } from "./upload";
 
@@ -39,7 +39,8 @@ function fileEntry(name: string, size = 0, modified?: Date, etag = ""): Entry {
 }
 
 export async function openS3(bucket: string, connection: Connection): Promise<Store> {
-    return new S3Store(await Bucket.open(bucket, connection));
+    const client = await s3ClientFor(connection.access, connection.context, connection.patience);
+    return new S3Store(new Bucket(bucket, client, connection));
 }
 
 /** A bucket. Its folders are only the common beginnings of keys, so nothing makes or removes them. */

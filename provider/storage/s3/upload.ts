@@ -11,6 +11,7 @@ import {
     PutObjectCommand,
     UploadPartCommand,
 } from "@aws-sdk/client-s3";
+import { ignoring } from "../../common/errors";
 import { MIB } from "../../common/units";
 import { inParallel } from "../parallel";
 import { bytesIn, type Payload } from "../payload";
@@ -42,12 +43,7 @@ async function* partsOf(payload: Payload): AsyncIterable<{ PartNumber: number; B
 /** The unfinished uploads whose keys begin with `path`. None where the policy does not let us see them. */
 export async function unfinishedUploads(bucket: Bucket, path: string): Promise<MultipartUpload[]> {
     const list = new ListMultipartUploadsCommand({ Bucket: bucket.name, Prefix: path.slice(1) });
-    try {
-        return (await bucket.ask((client) => client.send(list))).Uploads ?? [];
-    } catch (error) {
-        if (error instanceof S3Refusal) return [];
-        throw error;
-    }
+    return (await bucket.ask((client) => client.send(list)).catch(ignoring(S3Refusal)))?.Uploads ?? [];
 }
 
 export async function abortUpload(bucket: Bucket, { Key, UploadId }: MultipartUpload): Promise<void> {

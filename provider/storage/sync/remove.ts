@@ -1,6 +1,6 @@
 import { posix } from "node:path";
 import type { Context } from "../../common/context";
-import { InputError } from "../../common/errors";
+import { ignoring, InputError } from "../../common/errors";
 import type { Location } from "..";
 import { foldersAbove } from "../uri";
 import { listDestination } from "./listing";
@@ -42,9 +42,7 @@ export async function removeDataset(
     // If this is interrupted, the next `up` must see that files are missing. A full quota must not stop it.
     const unfinished = formatManifest({ ...manifest.header, digest: null }, () => manifest.files);
     const { mode } = (await store.stat(pathOf(MANIFEST))) ?? {};
-    await store.write(pathOf(MANIFEST), unfinished, { mode }).catch((error: unknown) => {
-        if (!(error instanceof InputError)) throw error;
-    });
+    await store.write(pathOf(MANIFEST), unfinished, { mode }).catch(ignoring(InputError));
 
     context.status(`removing ${countOfFiles(ours.length)} from ${uri}`);
     for (const name of leftovers.filter(isOwnPart)) await store.remove(pathOf(name));

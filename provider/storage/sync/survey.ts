@@ -2,7 +2,7 @@
 import { randomBytes } from "node:crypto";
 import { posix } from "node:path";
 import type { Context } from "../../common/context";
-import { InputError } from "../../common/errors";
+import { ignoring, InputError } from "../../common/errors";
 import type { Location } from "..";
 import { foldersAbove } from "../uri";
 import { listDestination, type Listing, type OwnNames } from "./listing";
@@ -65,9 +65,7 @@ export async function survey(
     let foldersMade = 0;
     for (const folder of own ? [] : [path, ...foldersAbove(path)]) {
         // Above the destination, we may not be allowed to look.
-        const forgive = (error: unknown): void => {
-            if (folder === path || !(error instanceof InputError)) throw error;
-        };
+        const forgive = ignoring(InputError, () => folder !== path);
         const kind = await store.stat(folder).then((entry) => entry?.kind ?? "none", forgive);
         if (kind === "file") {
             throw new InputError("destination", `${folder} is a file.`, "Name a folder to hold the dataset.");

@@ -16,12 +16,16 @@ import {
     tableOf,
     valueFor,
     withExtras,
+    writtenSource,
 } from "./requirement";
 
 const flag = z.boolean().optional();
-const uvSource = z.object({
-    ...{ git: text, rev: text, tag: text, branch: text, url: text, path: text, subdirectory: text },
-    ...{ index: text, workspace: flag, marker: text, extra: text, group: text },
+const uvSource = writtenSource.extend({
+    index: text,
+    workspace: flag,
+    marker: text,
+    extra: text,
+    group: text,
 });
 const uvSchema = z.looseObject({
     sources: tableOf(z.preprocess((value) => [value].flat(), z.array(uvSource))),

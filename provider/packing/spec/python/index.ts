@@ -1,7 +1,7 @@
 /** The TOML files of Python's tools. Each is told by its content. */
 import { InputError } from "../../../common/errors";
 import { parseToml } from "../documents";
-import type { SpecPart, SpecPlace } from "../spec";
+import { faultIn, type SpecPart, type SpecPlace } from "../spec";
 import { pyprojectIn, pyprojectOf } from "./declared";
 import { readPixiManifest } from "./pixi";
 import { readPoetryLock } from "./poetry-lock";
@@ -36,11 +36,7 @@ export async function readToml(text: string, choice: Choice, place: SpecPlace): 
         return readPoetryLock(document, chosen, place, async () => {
             const [pyproject, own] = (await pyprojectIn(place.folder, place)) ?? [];
             if (pyproject) return readPyproject(pyproject, chosen, own!);
-            throw new InputError(
-                place.input,
-                `${place.label} is of Poetry 1, and needs its pyproject.toml.`,
-                "Put that beside it.",
-            );
+            throw faultIn(place, "is of Poetry 1, and needs its pyproject.toml", "Put that beside it.");
         });
     }
     if ("version" in document && "requires-python" in document) {
@@ -54,7 +50,7 @@ export async function readToml(text: string, choice: Choice, place: SpecPlace): 
     }
     if ("content_hash" in metadata || "packages" in document) {
         const remedy = "Export it as pylock.toml or requirements.txt.";
-        throw new InputError(place.input, `${place.label} is of a tool whose files are not read.`, remedy);
+        throw faultIn(place, "is of a tool whose files are not read", remedy);
     }
     return readPyproject(pyprojectOf(document, place), chosen, place);
 }

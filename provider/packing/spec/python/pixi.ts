@@ -4,9 +4,18 @@ import { z } from "zod";
 import { InputError } from "../../../common/errors";
 import { notLockedFor, portableUrl } from "../conda-files";
 import { shaped } from "../documents";
-import type { SpecPart, SpecPlace } from "../spec";
+import { faultIn, type SpecPart, type SpecPlace } from "../spec";
 import { declaredIn, type Pyproject } from "./declared";
-import { canonicalName, lineOf, names, optionalText as text, optionFor, tableOf } from "./requirement";
+import {
+    canonicalName,
+    lineOf,
+    names,
+    optionalText as text,
+    optionFor,
+    sourceIn,
+    tableOf,
+    writtenSource,
+} from "./requirement";
 
 const withKey = <T>(key: string, schema: z.ZodType<T>): z.ZodType<T> =>
     z.preprocess(
@@ -14,14 +23,13 @@ const withKey = <T>(key: string, schema: z.ZodType<T>): z.ZodType<T> =>
         schema,
     );
 
-const source = { git: text, rev: text, tag: text, branch: text, subdirectory: text, url: text, path: text };
 const condaPackage = withKey(
     "version",
-    z.object({ version: text, build: text, "build-number": text, channel: text, ...source }),
+    writtenSource.extend({ version: text, build: text, "build-number": text, channel: text }),
 );
 const pypiPackage = withKey(
     "version",
-    z.object({ version: text, extras: names, index: text, "env-markers": text, ...source }),
+    writtenSource.extend({ version: text, extras: names, index: text, "env-markers": text }),
 );
 const dependencies = { dependencies: tableOf(condaPackage), "pypi-dependencies": tableOf(pypiPackage) };
 const channels = z
@@ -57,32 +65,25 @@ const manifestSchema = feature.extend({
 });
 type Feature = z.infer<typeof feature>;
 
-/** The tables of a feature that hold on `platform`, of which a later one wins. */
-function tablesOf(
+/** The entries of a feature's table that hold on `platform`. A later target wins. */
+function entriesOf<Table extends keyof typeof dependencies>(
     { target, ...general }: Feature,
+    table: Table,
     platform: string,
-): Pick<Feature, keyof typeof dependencies>[] {
+): [string, Feature[Table][string]][] {
     const [os = ""] = platform.split("-");
     const selectors = ["unix", os, ...(os === "osx" ? ["macos"] : []), platform];
-    return [
-        general,
-        ...Object.entries(target).flatMap(([selector, tables]) =>
-            selectors.includes(selector) ? tables : [],
-        ),
-    ];
+    const holding = Object.keys(target).filter((selector) => selectors.includes(selector));
+    return Object.entries(Object.assign({}, general[table], ...holding.map((each) => target[each]![table])));
 }
 
 function condaOf(each: Feature, platform: string, place: SpecPlace): string[] {
-    const all = Object.assign(
-        {},
-        ...tablesOf(each, platform).map((tables) => tables.dependencies),
-    ) as Feature["dependencies"];
-    return Object.entries(all).map(([name, { version = "*", build, channel, git, url, path, ...rest }]) => {
+    const all = entriesOf(each, "dependencies", platform);
+    return all.map(([name, { version = "*", build, channel, git, url, path, ...rest }]) => {
         if (git ?? url ?? path) {
-            const fault = `${place.label} takes the conda package ${name} from outside a channel.`;
-            throw new InputError(
-                place.input,
-                fault,
+            throw faultIn(
+                place,
+                `takes the conda package ${name} from outside a channel`,
                 "Publish it to a channel, or install with pixi and use `prefix`.",
             );
         }
@@ -92,23 +93,15 @@ function condaOf(each: Feature, platform: string, place: SpecPlace): string[] {
 }
 
 function pipOf(each: Feature, platform: string, place: SpecPlace): string[] {
-    const all = Object.assign(
-        {},
-        ...tablesOf(each, platform).map((tables) => tables["pypi-dependencies"]),
-    ) as Feature["pypi-dependencies"];
-    return Object.entries(all).flatMap(([name, { version = "*", index, rev, tag, branch, ...rest }]) => {
-        if (rest.path && posix.join(rest.path, "x") === "x") return [];
-        const wanted = {
-            ...rest,
-            name,
-            versions: version === "*" ? "" : version.replace(/\s/g, ""),
-            revision: rev ?? tag ?? branch,
-            marker: rest["env-markers"],
-        };
+    const all = entriesOf(each, "pypi-dependencies", platform);
+    return all.flatMap(([name, { version = "*", index, extras, "env-markers": marker, ...written }]) => {
+        if (written.path && posix.join(written.path, "x") === "x") return [];
+        const versions = version === "*" ? "" : version.replace(/\s/g, "");
+        const wanted = { name, extras, versions, marker, ...sourceIn(written) };
         if (!index) return lineOf(wanted, place);
-        throw new InputError(
-            place.input,
-            `${place.label} ties ${name} to an index, which only pixi resolves.`,
+        throw faultIn(
+            place,
+            `ties ${name} to an index, which only pixi resolves`,
             "Give pixi.lock as `file`.",
         );
     });

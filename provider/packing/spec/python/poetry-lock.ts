@@ -1,8 +1,7 @@
 /** poetry.lock. */
 import { z } from "zod";
-import { InputError } from "../../../common/errors";
 import { shaped } from "../documents";
-import { isOption, type SpecPart, type SpecPlace } from "../spec";
+import { faultIn, isOption, type SpecPart, type SpecPlace } from "../spec";
 import { specifiersOf } from "./poetry";
 import {
     canonicalName,
@@ -59,6 +58,8 @@ function sourceOf({ source }: Package): Source {
     return type === "url" ? { url, subdirectory } : {};
 }
 
+const isIndexed = (each: Package): boolean => Object.keys(sourceOf(each)).length === 0;
+
 /** `project` reads the pyproject.toml beside it. */
 export async function readPoetryLock(
     document: unknown,
@@ -75,22 +76,17 @@ export async function readPoetryLock(
             place,
         );
     };
-    const options = (taken: Package[]): string[] => {
-        const indexed = taken.filter((each) => Object.keys(sourceOf(each)).length === 0);
-        return optionsFor(
-            indexed.map(({ source }) => source && { url: source.url, isFlat: false }),
-            place,
-        );
-    };
+    const repositoryOf = ({ source }: Package) => source && { url: source.url, isFlat: false };
+    const options = (taken: Package[]): string[] =>
+        optionsFor(taken.filter(isIndexed).map(repositoryOf), place);
 
     // Before Poetry 2, a lock does not say when a package is needed. The project does, and the lock sets the versions.
     if (all.some(({ groups }) => !groups)) {
         const twice = all.find((each) => all.some((other) => other !== each && other.name === each.name));
         if (twice) {
-            const fault = `${place.label} is of Poetry 1, and does not say where each version of ${twice.name} applies.`;
-            throw new InputError(
-                place.input,
-                fault,
+            throw faultIn(
+                place,
+                `is of Poetry 1, and does not say where each version of ${twice.name} applies`,
                 "Run `poetry lock` with Poetry 2, which keeps the versions.",
             );
         }
@@ -100,10 +96,9 @@ export async function readPoetryLock(
             return own ? line.replace(/ @ \S+/, pin(own).replace(/^\S+/, "")) : line;
         };
         const wanted = ((await project()).pip ?? []).filter((line) => !isOption(line)).map(pinned);
-        const indexed = all.filter((each) => Object.keys(sourceOf(each)).length === 0);
         return {
             pip: [...options(all), ...wanted],
-            constraints: indexed.map((each) => pin(each)),
+            constraints: all.filter(isIndexed).map((each) => pin(each)),
             requiresPython,
         };
     }

@@ -1,31 +1,23 @@
 /** Poetry's own way to write dependencies, in pyproject.toml. */
 import { z } from "zod";
-import { InputError } from "../../../common/errors";
-import type { SpecPlace } from "../spec";
+import { faultIn, type SpecPlace } from "../spec";
 import {
     canonicalName,
-    nameIn,
     joinMarkers,
+    nameIn,
     names,
     optionalText as text,
     type Selection,
+    sourceIn,
     tableOf,
     valueFor,
     type Wanted,
+    writtenSource,
 } from "./requirement";
 
-const detailed = z.object({
+const detailed = writtenSource.extend({
     ...{ version: text, python: text, platform: text, markers: text, source: text, extras: names },
-    ...{
-        git: text,
-        rev: text,
-        tag: text,
-        branch: text,
-        subdirectory: text,
-        url: text,
-        path: text,
-        file: text,
-    },
+    file: text,
     optional: z.boolean().optional(),
 });
 const one = z.preprocess((value) => (typeof value === "string" ? { version: value } : value), detailed);
@@ -101,47 +93,22 @@ function dependenciesIn(
     return Object.entries(table).flatMap(([name, forms]) =>
         forms
             .filter(({ optional }) => name !== "python" && isWanted(canonicalName(name), optional))
-            .map(
-                ({
-                    version,
-                    python,
-                    platform,
+            .map(({ version, python, platform, markers, source, extras, file, path = file, ...written }) => {
+                const [versions, ...others] = specifiersOf(version);
+                if (others.length > 0) {
+                    throw faultIn(
+                        place,
+                        `gives ${name} alternatives with ||, which only Poetry resolves`,
+                        "Give poetry.lock as `file`.",
+                    );
+                }
+                const marker = joinMarkers("and", [
+                    pythonMarker(python),
+                    platform && `sys_platform == '${platform}'`,
                     markers,
-                    source,
-                    rev,
-                    tag,
-                    branch,
-                    file,
-                    path = file,
-                    git,
-                    url,
-                    subdirectory,
-                    extras,
-                }) => {
-                    const [versions, ...others] = specifiersOf(version);
-                    if (others.length > 0) {
-                        const fault = `${place.label} gives ${name} alternatives with ||, which only Poetry resolves.`;
-                        throw new InputError(place.input, fault, "Give poetry.lock as `file`.");
-                    }
-                    const marker = joinMarkers("and", [
-                        pythonMarker(python),
-                        platform && `sys_platform == '${platform}'`,
-                        markers,
-                    ]);
-                    return {
-                        name,
-                        extras,
-                        versions,
-                        marker,
-                        index: source,
-                        git,
-                        revision: rev ?? tag ?? branch,
-                        url,
-                        path,
-                        subdirectory,
-                    };
-                },
-            ),
+                ]);
+                return { name, extras, versions, marker, index: source, ...sourceIn({ ...written, path }) };
+            }),
     );
 }
 

@@ -1,9 +1,8 @@
 /** From a pyproject.toml to what is to be resolved. */
 import { resolve } from "node:path";
-import { InputError } from "../../../common/errors";
 import { readTextFile } from "../../../common/text";
 import { logicalLines, readRequirements } from "../requirements";
-import type { IndexRules, SpecPart, SpecPlace } from "../spec";
+import { faultIn, type IndexRules, type SpecPart, type SpecPlace } from "../spec";
 import { declaredIn, offeredBy, type Pyproject } from "./declared";
 import { type Dependency, poetryDependencies, specifiersOf } from "./poetry";
 import {
@@ -51,10 +50,9 @@ async function dynamicIn(
 ): Promise<string[]> {
     const { dependencies, "optional-dependencies": optional = {} } = tool.setuptools?.dynamic ?? {};
     if (project?.dynamic.includes("dependencies") && !dependencies && !tool.poetry) {
-        const fault = `${place.label} leaves its dependencies to its build backend.`;
-        throw new InputError(
-            place.input,
-            fault,
+        throw faultIn(
+            place,
+            "leaves its dependencies to its build backend",
             'Give a lock file, or install the project with them: pip: ["."].',
         );
     }
@@ -77,9 +75,9 @@ export async function readPyproject(
         tool: { uv, poetry },
     } = pyproject;
     if (!project && !poetry && offeredBy(pyproject).groups.length === 0)
-        throw new InputError(
-            place.input,
-            `${place.label} has no [project] table.`,
+        throw faultIn(
+            place,
+            "has no [project] table",
             "Add one with `dependencies`, or name the file that has them.",
         );
     checkSelection(chosen, offeredBy(pyproject), place);

@@ -1,8 +1,7 @@
 /** Writes the lines of a requirements.txt for what a TOML file says of a package. */
-import { existsSync } from "node:fs";
 import { z } from "zod";
 import { InputError } from "../../../common/errors";
-import { isLocal, localPath, portable, type SpecPlace } from "../spec";
+import { existing, isLocal, portable, type SpecPlace } from "../spec";
 
 export const canonicalName = (name: string): string => name.toLowerCase().replace(/[-_.]+/g, "-");
 
@@ -44,6 +43,17 @@ export interface Source {
     subdirectory?: string;
 }
 
+/** The keys with which uv, Poetry and pixi say so. */
+export const writtenSource = z
+    .object({ git: z.string(), rev: z.string(), tag: z.string(), branch: z.string() })
+    .extend({ url: z.string(), path: z.string(), subdirectory: z.string() })
+    .partial();
+
+export function sourceIn(written: z.infer<typeof writtenSource>): Source {
+    const { git, rev, tag, branch, url, path, subdirectory } = written;
+    return { git, revision: rev ?? tag ?? branch, url, path, subdirectory };
+}
+
 export interface Wanted extends Source {
     name: string;
     extras?: string[];
@@ -70,16 +80,6 @@ export const withExtras = (
     marker?.replace(/\bextra\s*([=!])=\s*(["'])(.*?)\2/g, (_, sign: string, _quote, extra: string) =>
         constantMarker(isChosen(extra) === (sign === "=")),
     );
-
-function existing(path: string, place: SpecPlace): string {
-    const encoded = portable(path, place);
-    if (existsSync(localPath(encoded, place.projectDir))) return encoded;
-    throw new InputError(
-        place.input,
-        `${place.label} names ${path}, which does not exist.`,
-        "Check the path.",
-    );
-}
 
 export function lineOf(wanted: Wanted, place: SpecPlace): string {
     const {

@@ -1,11 +1,10 @@
 /** [tool.uv.sources] and workspaces: where a project's dependencies come from. */
 import { existsSync, readdirSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
-import { InputError } from "../../../common/errors";
-import type { IndexRules, SpecPlace } from "../spec";
+import { faultIn, type IndexRules, type SpecPlace } from "../spec";
 import { declaredIn, type Pyproject, pyprojectIn } from "./declared";
 import type { Dependency } from "./poetry";
-import { canonicalName, joinMarkers, lineOf, type Selection, valueFor } from "./requirement";
+import { canonicalName, joinMarkers, lineOf, type Selection, sourceIn, valueFor } from "./requirement";
 
 /** Members are written as folders, or as patterns in which `*` stands within one name. */
 function foldersMatching(root: string, pattern: string): string[] {
@@ -45,19 +44,9 @@ export class Sources {
             for (const { index, marker } of [...sources, { index: each.index, marker: undefined }])
                 if (index) (this.pins[canonicalName(each.name)] ??= []).push({ index, marker });
             if (direct.every(({ marker }) => marker)) await this.addOne(each, place);
-            for (const {
-                git,
-                rev,
-                tag,
-                branch,
-                url,
-                path,
-                subdirectory,
-                marker,
-                workspace: isMember,
-            } of direct) {
-                const folder = isMember ? await this.memberNamed(each.name, workspace, place) : path;
-                const source = { git, revision: rev ?? tag ?? branch, url, path: folder, subdirectory };
+            for (const { marker, workspace: isMember, ...written } of direct) {
+                const path = isMember ? await this.memberNamed(each.name, workspace, place) : written.path;
+                const source = sourceIn({ ...written, path });
                 await this.addOne(
                     { ...each, ...source, marker: joinMarkers("and", [each.marker, marker]) },
                     holder![1],
@@ -121,10 +110,6 @@ export class Sources {
             const member = (await pyprojectIn(each, place))?.[0].project?.name;
             if (member && canonicalName(member) === canonicalName(name)) return each;
         }
-        throw new InputError(
-            place.input,
-            `${place.label} takes ${name} from its workspace, which has no such member.`,
-            "Correct the file.",
-        );
+        throw faultIn(place, `takes ${name} from its workspace, which has no such member`);
     }
 }

@@ -2,7 +2,7 @@
 import { z } from "zod";
 import { InputError } from "../../../common/errors";
 import { shaped } from "../documents";
-import type { SpecPart, SpecPlace } from "../spec";
+import { faultIn, type SpecPart, type SpecPlace } from "../spec";
 import {
     checkSelection,
     joinMarkers,
@@ -115,11 +115,7 @@ class Walk {
     }
 
     private fault(problem: string): InputError {
-        return new InputError(
-            this.place.input,
-            `${this.place.label} ${problem}.`,
-            "Give the output of `uv export` as `file`.",
-        );
+        return faultIn(this.place, problem, "Give the output of `uv export` as `file`.");
     }
 }
 

@@ -3,7 +3,8 @@ import { type IncomingMessage, request as httpRequest } from "node:http";
 import { request as httpsRequest, type RequestOptions } from "node:https";
 import { text } from "node:stream/consumers";
 import type { KubeConfig, KubernetesObject, V1Pod, V1Status } from "@kubernetes/client-node";
-import { InputError, messageOf, Unreachable, UserError } from "../../../common/errors";
+import { ignoring, InputError, messageOf, Unreachable, UserError } from "../../../common/errors";
+import { jsonIn } from "../../../common/formats";
 import { poll } from "../../../common/poll";
 import { MIB } from "../../../common/units";
 import { afterCut } from "../../../host/log-reader";
@@ -62,22 +63,12 @@ export function remedyFor(status: number, answer: string): string | undefined {
     return status === 422 ? "Check the cluster's pod templates, volumes and labels." : undefined;
 }
 
-async function unless<T>(status: number, attempt: Promise<T>): Promise<T | undefined> {
-    try {
-        return await attempt;
-    } catch (error) {
-        if (error instanceof ApiRefusal && error.status === status) return undefined;
-        throw error;
-    }
-}
+const unless = <T>(status: number, attempt: Promise<T>): Promise<T | undefined> =>
+    attempt.catch(ignoring(ApiRefusal, (refusal) => refusal.status === status));
 
 function statusIn(body: string): V1Status | undefined {
-    try {
-        const status = JSON.parse(body) as V1Status;
-        return status.kind === "Status" ? status : undefined;
-    } catch {
-        return undefined;
-    }
+    const status = jsonIn<V1Status>(body);
+    return status?.kind === "Status" ? status : undefined;
 }
 
 /**
@@ -124,10 +115,8 @@ export class Api {
         object: T,
         query: Query = {},
     ): Promise<T | undefined> {
-        return this.json<T>("POST", collection, query, object).catch((error: unknown) => {
-            if (error instanceof ApiRefusal && /already exists/.test(error.answer)) return undefined;
-            throw error;
-        });
+        const ifTaken = ignoring(ApiRefusal, ({ answer }) => /already exists/.test(answer));
+        return this.json<T>("POST", collection, query, object).catch(ifTaken);
     }
 
     async patch(collection: Collection, name: string, changes: object): Promise<void> {

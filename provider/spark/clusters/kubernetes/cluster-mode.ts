@@ -4,6 +4,7 @@
  * cut off between creating the pod and what the pod needs.
  */
 import { readFile } from "node:fs/promises";
+import { ignoring } from "../../../common/errors";
 import { packagePath } from "../../../common/package";
 import { localHost } from "../../../host";
 import { type Location, parseUri } from "../../../storage";
@@ -141,9 +142,8 @@ export async function prepareInCluster(
         lastsForRun: false,
         async stage() {
             // What the API server will never take is refused before an upload, and before the old run is stopped.
-            await api.create("pods", pod, { dryRun: "All" }).catch((error: unknown) => {
-                if (!(error instanceof ApiRefusal && error.answer.includes("exceeded quota"))) throw error;
-            });
+            const ifOverQuota = ignoring(ApiRefusal, ({ answer }) => answer.includes("exceeded quota"));
+            await api.create("pods", pod, { dryRun: "All" }).catch(ifOverQuota);
             await putAll(layout.uploads);
         },
         async submit() {

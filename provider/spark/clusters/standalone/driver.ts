@@ -1,6 +1,6 @@
 import { join } from "node:path";
 import type { Context } from "../../../common/context";
-import { Unreachable } from "../../../common/errors";
+import { ignoring, Unreachable } from "../../../common/errors";
 import { type Conf, confOf, formatProperties } from "../../../common/properties";
 import { hostFor, runOrThrow } from "../../../host";
 import { OUTPUT_BYTES } from "../../../host/detached";
@@ -58,16 +58,11 @@ export async function openStandalone(job: Job<StandaloneCluster>, context: Conte
     const process = processDriver(host, context);
     const security = confOf({ "spark.authenticate": secret && true, "spark.authenticate.secret": secret });
 
-    const status = (): Promise<MasterStatus> => masterStatus(webUrls, http);
+    const status = () => masterStatus(webUrls, http);
     /** Spark's client for cluster mode gives up if any master that it is told of is down. */
-    const livingMasters = async (): Promise<string> =>
-        `spark://${(await masterStatus(webUrls, http)).answering.join(",")}`;
+    const livingMasters = async (): Promise<string> => `spark://${(await status()).answering.join(",")}`;
     /** A driver on this side can do without the master's page. */
-    const statusIfAny = (): Promise<MasterStatus | undefined> =>
-        status().catch((error: unknown) => {
-            if (error instanceof Unreachable) return undefined;
-            throw error;
-        });
+    const statusIfAny = (): Promise<MasterStatus | undefined> => status().catch(ignoring(Unreachable));
     const idOf = async (run: Run, pattern: RegExp): Promise<string | undefined> =>
         run.applicationId ?? pattern.exec((await processOf(run, host)?.output("head")) ?? "")?.[0];
 

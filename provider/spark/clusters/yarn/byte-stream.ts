@@ -1,4 +1,5 @@
 import { UserError } from "../../../common/errors";
+import { bytesIn } from "../../../storage/payload";
 
 /** The bytes are not in the format that they were read as. */
 export class Malformed extends UserError {}
@@ -41,10 +42,8 @@ export class ByteStream {
         }
     }
 
-    async take(count: number): Promise<Buffer> {
-        const pieces = [];
-        for await (const piece of this.pieces(count)) pieces.push(piece);
-        return Buffer.concat(pieces);
+    take(count: number): Promise<Buffer> {
+        return bytesIn(this.pieces(count));
     }
 
     async skip(count: number): Promise<void> {

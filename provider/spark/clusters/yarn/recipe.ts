@@ -1,5 +1,5 @@
 import type { Context } from "../../../common/context";
-import { UserError } from "../../../common/errors";
+import { ignoring, UserError } from "../../../common/errors";
 import { isChecked } from "../../../packing/store";
 import { openLocation } from "../../../storage";
 import { resolvePath } from "../../../storage/access";
@@ -36,20 +36,14 @@ export async function yarnRecipe(
     async function published(): Promise<Placement | undefined> {
         if (!environment?.uri?.match(/^(hdfs|viewfs):/) || environment.origin.kind === "archive")
             return undefined;
-        try {
-            const archive = await openLocation(environment.uri, access, context);
-            return (await isChecked(archive))
-                ? { uri: encodedUri(archive.uri), put: async () => {} }
-                : undefined;
-        } catch (error) {
-            if (error instanceof UserError) return undefined;
-            throw error;
-        }
+        const archive = await openLocation(environment.uri, access, context);
+        return (await isChecked(archive)) ? { uri: encodedUri(archive.uri), put: async () => {} } : undefined;
     }
 
     async function place(file: LocalFile): Promise<Placement | undefined> {
         if (file.role === "environment") {
-            return (await published()) ?? placeInStore(libraries, file, { shared, progress: context });
+            const inPlace = await published().catch(ignoring(UserError));
+            return inPlace ?? placeInStore(libraries, file, { shared, progress: context });
         }
         // Spark uploads the rest with each application; a driver on the host needs its jars there anyway.
         const isBulky =

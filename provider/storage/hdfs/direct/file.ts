@@ -1,4 +1,5 @@
 /** Writes the blocks of one file. A block that a DataNode fails is sent again, to others. */
+import { ignoring } from "../../../common/errors";
 import { poll } from "../../../common/poll";
 import type { Payload } from "../../payload";
 import { piecesOf } from "../checksum";
@@ -108,15 +109,11 @@ export class FileWriter {
             previous: this.previous,
             excludeNodes: this.exclusions.current(),
         });
-        return (this.unfinished = await untilReported(this.settings.silenceMs, async () => {
-            try {
-                return (await this.rpc.call("addBlock", request)).message(RESPONSE.result);
-            } catch (error) {
-                if (error instanceof RpcError && error.exception === "NotReplicatedYetException")
-                    return undefined;
-                throw error;
-            }
-        }));
+        const ifEarly = ignoring(RpcError, ({ exception }) => exception === "NotReplicatedYetException");
+        const add = () => this.rpc.call("addBlock", request).catch(ifEarly);
+        return (this.unfinished = (await untilReported(this.settings.silenceMs, add)).message(
+            RESPONSE.result,
+        ));
     }
 
     private async abandonBlock(): Promise<void> {
