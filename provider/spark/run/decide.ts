@@ -8,6 +8,8 @@ import { millisecondsOf } from "../../common/schemas";
 import type { Job } from "../job/schema";
 import { isUnderWay, type Observation } from "./driver";
 import { hasFailed, isActive, type Run, stateOf } from "./record";
+import type { StoredSpare } from "./spare/types";
+import type { StoredJob } from "./stored";
 
 /** A cluster with room takes a few heartbeats to give it. */
 const ROOM_WITHIN_MS = 4000;
@@ -48,12 +50,14 @@ interface CommonFacts {
 
 export interface UpFacts extends CommonFacts {
     goal: "up";
-    job: Pick<Job, "retries" | "timeout" | "wait" | "keepWarm">;
+    /** The inputs, but with the former cluster where a run is seen through there. */
+    job: Job;
     /** The run in Pulumi's state. There is none for a create. */
     stored?: Run;
-    /** The run id of the spare in Pulumi's state, until that spare is ended. */
-    spare?: string;
-    hasResult: boolean;
+    /** The spare in Pulumi's state, until it is ended. Then the one that this `up` starts. */
+    spare?: StoredSpare;
+    /** What `run` has given, once it has succeeded and that has been read. */
+    outcome?: Pick<StoredJob, "result" | "artifacts">;
     /** Whether `stored` is on another cluster than the one that the inputs lead to. Known after "connect". */
     isMoving?: boolean;
     /** Whether colleagues see the job's marks, but not its record. Known after "connect". */
@@ -138,7 +142,7 @@ function toRecord(facts: UpFacts, planned: Run): Action {
     const { job, stored, spare, earlier, retired, done } = facts;
     if (!done.has("stage")) {
         // A warm run has its spare's id.
-        const isSpareFree = spare !== undefined && !earlier.some(({ id }) => id === spare);
+        const isSpareFree = spare !== undefined && !earlier.some(({ id }) => id === spare.runId);
         return { do: "stage", trySpare: isSpareFree && job.keepWarm !== undefined };
     }
     // Only now that the new run can start do the old ones have to go.
@@ -185,8 +189,8 @@ function afterEnd(facts: UpFacts, run: Run): Action {
     return toResult(facts, run);
 }
 
-function toResult({ hasResult }: UpFacts, run: Run): Action {
-    return run.state === "succeeded" && !hasResult ? { do: "readResult" } : { do: "finish" };
+function toResult({ outcome }: UpFacts, run: Run): Action {
+    return run.state === "succeeded" && !outcome ? { do: "readResult" } : { do: "finish" };
 }
 
 /** The record goes after what it leads to, so a removal that is cut short can be repeated. */

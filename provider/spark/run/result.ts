@@ -1,6 +1,7 @@
 /** A job's `resultFile`. */
 import { posix } from "node:path";
 import { InputError } from "../../common/errors";
+import { jsonIn } from "../../common/formats";
 import { decodeText } from "../../common/text";
 import { MIB } from "../../common/units";
 import { hostFor } from "../../host";
@@ -45,12 +46,7 @@ export async function resultStamp(reach: Reach): Promise<string | undefined> {
 }
 
 export function parseResult(text: string, where: string): Result {
-    let value: unknown;
-    try {
-        value = JSON.parse(withSafeNumbers(text));
-    } catch {
-        value = undefined;
-    }
+    const value = jsonIn(withSafeNumbers(text));
     if (isResult(value)) return value;
     throw new InputError(
         "resultFile",

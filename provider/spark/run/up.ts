@@ -26,7 +26,6 @@ import type { SpareWork } from "./spare/application";
 import { sendOrderAgain, warmLaunch } from "./spare/launch";
 import { endSpare, Neighbours } from "./spare/records";
 import { startSpare } from "./spare/start";
-import type { StoredSpare } from "./spare/types";
 import { retire } from "./stopping";
 import type { StoredJob } from "./stored";
 
@@ -48,12 +47,8 @@ type Told<Name> = Extract<UpAction, { do: Name }>;
 
 export class Up implements Actor<UpAction> {
     readonly facts: UpFacts;
-    /** The inputs, but with the former cluster where a run is seen through there. */
-    private job: Job;
     /** All that this `up` masks. It grows by those of a run that an earlier `up` started, which may have been rotated. */
     private readonly secrets: string[];
-    private spare?: StoredSpare;
-    private outcome?: Pick<StoredJob, "result" | "artifacts">;
     private session!: Session;
     private description?: Promise<Description>;
     private launch?: Launch;
@@ -70,13 +65,11 @@ export class Up implements Actor<UpAction> {
         private readonly context: Context,
     ) {
         const { job, isCurrent } = inputs;
-        this.job = job;
         this.secrets = [...inputs.secrets];
         this.facts = {
-            ...{ goal: "up", job, isCurrent, stored: stored?.run, hasResult: false, hadRoomAt: 0 },
-            ...{ earlier: [], done: new Set(), retired: new Set() },
+            ...{ goal: "up", job, isCurrent, stored: stored?.run, spare: stored?.spare },
+            ...{ earlier: [], hadRoomAt: 0, done: new Set(), retired: new Set() },
         };
-        this.setSpare(stored?.spare);
     }
 
     async run(): Promise<void> {
@@ -90,16 +83,14 @@ export class Up implements Actor<UpAction> {
 
     /** What Pulumi has to store, even after a failure. Undefined until there is a run. */
     get state(): StoredJob | undefined {
-        const { job, spare, outcome } = this;
-        const { run } = this.facts;
+        const { job, run, spare, outcome } = this.facts;
         return run && { job, run, ...this.past.upTo(run, this.secrets), spare, ...outcome };
     }
 
     keep(): void {
         const { run, result, artifacts } = this.stored!;
         this.takeOver(run);
-        this.outcome = result && { result, artifacts };
-        this.facts.hasResult = result !== undefined;
+        this.facts.outcome = result && { result, artifacts };
     }
 
     async connect(): Promise<void> {
@@ -107,11 +98,11 @@ export class Up implements Actor<UpAction> {
         this.description = inputs.describe();
         const { session, isMoving } = await sessionForInputs(inputs, stored, clusters, context);
         this.session = { ...session, moreSecrets: this.secrets };
-        facts.job = this.job = session.job;
+        facts.job = session.job;
         facts.isMoving = isMoving;
         facts.sharesMarks = session.driver.ledger.sharesMarks;
         // It is ended along with all else on the old cluster.
-        if (isMoving) this.setSpare(undefined);
+        if (isMoving) this.facts.spare = undefined;
         this.discardSecrets = await keepUnstoredSecrets(this.secrets, context);
     }
 
@@ -132,21 +123,21 @@ export class Up implements Actor<UpAction> {
     }
 
     async carryOn(): Promise<void> {
-        const run = this.facts.run!;
+        const [run, spare] = [this.facts.run!, this.facts.spare];
         this.context.info(
             `Carrying on with run ${run.applicationId ?? run.id}, which an earlier \`up\` started.`,
         );
-        if (run.warm && isActive(run) && run.id === this.spare?.runId)
-            await sendOrderAgain(this.spareWork, this.spare, run);
+        if (run.warm && isActive(run) && run.id === spare?.runId)
+            await sendOrderAgain(this.spareWork, spare, run);
         this.facts.hadRoomAt = Date.now();
     }
 
     plan({ attempt, earlier, again }: Told<"plan">): void {
-        const { facts, inputs, job } = this;
+        const { facts, inputs } = this;
         if (facts.run?.untaken)
             this.context.info("Running cold, because the spare ended before it took the run.");
         facts.planned = again ?? {
-            ...newRun(inputs.stamp.fingerprint, job.cluster.deployMode, attempt),
+            ...newRun(inputs.stamp.fingerprint, facts.job.cluster.deployMode, attempt),
             ...inputs.stamp,
         };
         facts.earlier = earlier;
@@ -159,7 +150,7 @@ export class Up implements Actor<UpAction> {
         this.context.status("preparing");
         const [earlierResult, warm] = await Promise.all([
             resultStamp(session),
-            trySpare ? warmLaunch(this.spareWork, this.spare!) : undefined,
+            trySpare ? warmLaunch(this.spareWork, this.facts.spare!) : undefined,
         ]);
         if (typeof warm === "string") this.context.info(`Running cold, because ${warm}.`);
         this.launch =
@@ -174,7 +165,7 @@ export class Up implements Actor<UpAction> {
         try {
             const former = await sessionOfRun(this.stored!, this.clusters, this.context);
             await removeRuns(former, run, this.inputs.isCurrent);
-            if (job.cluster.kind !== this.job.cluster.kind) await former.driver.destroy?.();
+            if (job.cluster.kind !== this.facts.job.cluster.kind) await former.driver.destroy?.();
         } catch (error) {
             if (isActive(run) || !(error instanceof UserError)) throw error;
             this.context.warn(`The previous run's record stays on its cluster. ${error.problem}`);
@@ -191,7 +182,7 @@ export class Up implements Actor<UpAction> {
     async endSpare(): Promise<void> {
         const { planned, earlier, stored } = this.facts;
         await endSpare(await this.sessionOrStored(), planned ? earlier : [stored!]);
-        this.setSpare(undefined);
+        this.facts.spare = undefined;
     }
 
     async makeRoom(): Promise<void> {
@@ -276,7 +267,7 @@ export class Up implements Actor<UpAction> {
 
     waitToRetry(): Promise<void> {
         const { attempt, error } = this.facts.run!;
-        const pause = millisecondsOf(this.job.retryDelay ?? "30s") * Math.min(2 ** (attempt - 1), 10);
+        const pause = millisecondsOf(this.facts.job.retryDelay ?? "30s") * Math.min(2 ** (attempt - 1), 10);
         this.context.warn(`Attempt ${attempt} failed; trying again in ${formatDuration(pause)}. ${error}`);
         return sleep(pause, this.context.signal);
     }
@@ -287,30 +278,24 @@ export class Up implements Actor<UpAction> {
 
     /** A spare that cannot be started costs the next run only time, and must not hide this verdict. */
     async renewSpare(): Promise<void> {
-        const run = this.facts.run!;
+        const [run, { keepWarm }] = [this.facts.run!, this.facts.job];
         try {
             // An `up` that was killed after this run may have started one that no state knows of.
             await endSpare(this.session, [run]);
-            this.setSpare(undefined);
-            if (this.job.keepWarm) this.setSpare(await startSpare(this.spareWork, this.job.keepWarm, run));
+            this.facts.spare = undefined;
+            if (keepWarm) this.facts.spare = await startSpare(this.spareWork, keepWarm, run);
         } catch (error) {
             this.context.warn(`keepWarm: no spare was started. ${messageOf(error)}`);
         }
     }
 
     async readResult(): Promise<void> {
-        this.outcome = await this.past.noteSuccess(await this.sessionOrStored(), this.facts.run!);
-        this.facts.hasResult = true;
+        this.facts.outcome = await this.past.noteSuccess(await this.sessionOrStored(), this.facts.run!);
     }
 
     private takeOver(run: Run): void {
         this.secrets.push(...this.past.secretsGivenTo(run));
         this.facts.run = this.facts.written = { ...run, ...this.inputs.stamp };
-    }
-
-    private setSpare(spare: StoredSpare | undefined): void {
-        this.spare = spare;
-        this.facts.spare = spare?.runId;
     }
 
     private stopWatching(): void {
@@ -321,7 +306,8 @@ export class Up implements Actor<UpAction> {
 
     /** With no run to start or to follow there was no "connect", and what is left to do is where the stored run was. */
     private async sessionOrStored(): Promise<Session> {
-        const { job, clusters, secrets } = this;
+        const { clusters, secrets } = this;
+        const { job } = this.facts;
         if (this.session) return this.session;
         const former = await sessionOfRun(this.stored!, clusters, this.context);
         return { ...former, job, access: clusters.accessOf(job), moreSecrets: secrets };

@@ -1,5 +1,5 @@
 import type { Context } from "../../../common/context";
-import { Unreachable, UserError } from "../../../common/errors";
+import { ignoring, Unreachable, UserError } from "../../../common/errors";
 import { millisecondsOf } from "../../../common/schemas";
 import { sleep } from "../../../common/sleep";
 import { openLocation } from "../../../storage";
@@ -76,10 +76,7 @@ export async function openYarn(job: Job<YarnCluster>, context: Context): Promise
         const process = await processOf(run, host)?.state();
         if (!process || process.phase === "private") return observeUnseenDriver(run);
         const own = observationOfDriver(process, run);
-        const applications = await applicationsOf(run).catch((error: unknown) => {
-            if (error instanceof Unreachable) return undefined;
-            throw error;
-        });
+        const applications = await applicationsOf(run).catch(ignoring(Unreachable));
         if (!applications) return own;
         const latest = applications.at(-1);
         if (!latest)

@@ -4,7 +4,7 @@
  */
 import { posix } from "node:path";
 import type { Context } from "../../../common/context";
-import { InputError, UserError } from "../../../common/errors";
+import { ignoring, InputError, UserError } from "../../../common/errors";
 import { type Ledger, TABLE_NAMES } from "../../../ledger/ledger";
 import { ledgerInStore } from "../../../ledger/store";
 import type { Location } from "../../../storage";
@@ -27,10 +27,7 @@ export function ledgerOnHdfs({ staging, locate, userName }: YarnConnection, cont
     const own = ledgerInStore(staging);
     let located: Promise<Location> | undefined;
     const folder = (): Promise<Location> => (located ??= locate(COMMON_FOLDER));
-    const unlessRefused = (error: unknown): undefined => {
-        if (error instanceof InputError) return undefined;
-        throw error;
-    };
+    const unlessRefused = ignoring(InputError);
 
     async function writeInCommon(name: string): Promise<true> {
         const { store, path } = await folder();
