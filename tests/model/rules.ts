@@ -74,6 +74,10 @@ export class Referee {
         return this.launches.findLast(({ application }) => application.runId === this.stack.state?.run.id);
     }
 
+    hasStoredSuccessOf({ version }: Inputs): boolean {
+        return this.stack.state?.run.state === "succeeded" && this.stored?.version === version;
+    }
+
     /** After any command, however it went. */
     onStored() {
         const { stored, check } = this;

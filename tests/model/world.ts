@@ -201,6 +201,7 @@ class World {
         const { referee, check } = this;
         const { stack } = referee;
         const [before, others] = [stack.state, this.othersWork()];
+        const wasDone = referee.hasStoredSuccessOf(this.inputs);
 
         this.lastAction = "the start";
         const error = await this.give(command).then(
@@ -214,7 +215,6 @@ class World {
         referee.onStored();
         check(this.othersWork() === others, "ours", "another stack's work was changed");
         if (command === "preview") check(runner.changes.length === 0, "preview", runner.changes.join());
-        const wasDone = before?.run.state === "succeeded" && before.job.args![0] === this.inputs.version;
         if (command === "up" && wasDone)
             check(
                 !/stage|submit/.test(runner.changes.join()),
