@@ -2,13 +2,8 @@
 import { describe, expect, test } from "@jest/globals";
 import { execFileSync } from "node:child_process";
 import fc from "fast-check";
-import {
-    driverPodOf,
-    jobLabels,
-    ofJob,
-    ofRun,
-    recordOf,
-} from "../../provider/spark/clusters/kubernetes/names";
+import { ledgerInConfigMaps } from "../../provider/ledger/config-maps";
+import { driverPodOf, jobLabels, ofJob, ofRun } from "../../provider/spark/clusters/kubernetes/names";
 import { restricted } from "../../provider/spark/clusters/kubernetes/pod-security";
 import { driverPod, planExecutors } from "../../provider/spark/clusters/kubernetes/pods";
 import { refuseForDriverPod } from "../../provider/spark/clusters/kubernetes/refusals";
@@ -42,9 +37,10 @@ const podFor = (conf: Record<string, string>, args?: string[]) => driverPod(plan
 describe("the pods", () => {
     test("have the names by which every later release finds them", () => {
         const [run, context] = [{ ...newRun({}), id: "0123" }, testContext(".", { owner: "abcd" })];
-        expect([driverPodOf(run), ofRun(run), recordOf(context), ofJob(context)]).toEqual([
+        const record = ledgerInConfigMaps({ namespace: "ml" } as never, {}).runs.placeOf(context.owner);
+        expect([driverPodOf(run), ofRun(run), record, ofJob(context)]).toEqual([
             ...["spark-0123-driver", "spark-app-selector=spark-0123"],
-            ...["sparkyard-abcd", "sparkyard-job=abcd"],
+            ...["in the ConfigMap ml/sparkyard-abcd", "sparkyard-job=abcd"],
         ]);
     });
 
