@@ -269,10 +269,12 @@ class World {
 }
 
 /** `met` collects each trouble with where it struck. */
-export function play(
+export async function play(
     history: History,
     fault: Fault = (facts, decide) => decide(facts),
     met = new Set<string>(),
 ) {
-    return new World(history, fault, met).play();
+    // A history waits for nothing real. Without a turn of the event loop, Node would keep all that is weakly held.
+    await new Promise(setImmediate);
+    await new World(history, fault, met).play();
 }
