@@ -170,7 +170,7 @@ export class MemoryCluster {
             ledger: this.ledgers.of(user),
             spares: { mailbox: async (run) => this.mailboxOf(run) },
             prepare: async (run) => ({
-                plan: {} as never,
+                plan: { paddedConf: {}, args: [] } as never,
                 uses: [],
                 lastsForRun: false,
                 stage: async () => {},
