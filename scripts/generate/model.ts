@@ -24,6 +24,8 @@ export interface RecordType {
     name: string;
     text: string;
     fields: Field[];
+    /** The interface that it extends, whose fields are the last of `fields`. */
+    base?: string;
     /** Only ever handed to a program, so it holds no Outputs. */
     isOutput: boolean;
 }
@@ -63,6 +65,9 @@ const isBigint = (node: ts.Node): boolean => node.kind === ts.SyntaxKind.BigIntK
 
 /** An `S3Store`, which only Node programs have. */
 const isStore = (node: ts.Node): boolean => /^\{ readonly access:/.test(node.getText());
+
+const basesOf = (node: ts.Node): readonly ts.Node[] =>
+    ts.isInterfaceDeclaration(node) ? (node.heritageClauses?.[0]?.types ?? []) : [];
 
 const unsupported = (node: ts.Node): Error =>
     new Error(
@@ -119,7 +124,8 @@ class Reader {
         if (!this.records.has(name)) {
             const fields = this.fieldsOf(node, name);
             const text = ts.isInterfaceDeclaration(node) ? commentOf(node).text : "";
-            this.records.set(name, { name, text, fields, isOutput: this.readsOutputs });
+            const base = basesOf(node)[0]?.getText();
+            this.records.set(name, { name, text, fields, base, isOutput: this.readsOutputs });
         }
         return { is: "record", name };
     }
@@ -146,8 +152,7 @@ class Reader {
                 const required = !member.questionToken && !/\| undefined>$/.test(member.type!.getText());
                 return [{ name, shape, required, text, default: tags.default, example: tags.example }];
             });
-        const bases = ts.isInterfaceDeclaration(node) ? (node.heritageClauses?.[0]?.types ?? []) : [];
-        const inherited = bases.flatMap((base) => {
+        const inherited = basesOf(node).flatMap((base) => {
             const name = base.getText();
             return this.fieldsOf(this.declaration(name, base) as ts.InterfaceDeclaration, name);
         });

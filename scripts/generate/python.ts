@@ -113,8 +113,10 @@ class Writer {
         return [`${snakeCase(field.name)}: ${type}`, ...this.docstring(describe(field))];
     }
 
-    private record({ name, text, fields, isOutput }: RecordType): string[] {
-        const members = fields.flatMap((field) => {
+    private record({ name, text, fields, base = "", isOutput }: RecordType): string[] {
+        const parent = this.model.records.get(base);
+        const own = fields.slice(0, fields.length - (parent?.fields.length ?? 0));
+        const members = own.flatMap((field) => {
             const type = typeOf(field.shape, !isOutput);
             if (field.required) return this.field(field, `Required[${isOutput ? type : `Input[${type}]`}]`);
             if (isOutput) return this.field(field, type);
@@ -124,7 +126,10 @@ class Writer {
             );
         });
         const intro = text ? [...this.docstring(text), ""] : [];
-        return [`class ${name}(TypedDict, total=False):`, ...indented([...intro, ...members])];
+        return [
+            `class ${name}(${parent?.name ?? "TypedDict"}, total=False):`,
+            ...indented([...intro, ...members]),
+        ];
     }
 
     private withTypes(title: string, blocks: string[][]): string {
@@ -138,7 +143,10 @@ class Writer {
 
     types(): string {
         const late = `if TYPE_CHECKING:\n${INDENT}from .resources import CondaArchive`;
-        const records = [...this.model.records.values()].map((record) => this.record(record));
+        // A class has to come after the one that it extends.
+        const records = [...this.model.records.values()]
+            .toSorted((a, b) => Number(Boolean(a.base)) - Number(Boolean(b.base)))
+            .map((record) => this.record(record));
         return moduleOf(
             "The dictionaries that resources and functions take and give.",
             records,

@@ -1,6 +1,6 @@
 /** Seeded histories of one job: what its users do, and what goes wrong meanwhile. */
 import fc from "fast-check";
-import { TROUBLES } from "./runner";
+import { type Trouble, TROUBLES } from "./runner";
 
 const oneOf = <const T extends unknown[]>(...values: T): fc.Arbitrary<T[number]> =>
     fc.constantFrom(...values);
@@ -49,3 +49,51 @@ type ValueOf<T> = T extends fc.Arbitrary<infer Value> ? Value : never;
 export type History = ValueOf<typeof histories>;
 export type Step = ValueOf<typeof step>;
 export type Inputs = ValueOf<typeof inputs>;
+
+const PLAIN: Inputs = { version: "a", wait: true, retries: 0, timeout: undefined, keepWarm: undefined };
+
+const calm = (
+    command: Step["command"],
+    edit: Partial<Inputs> = {},
+    event: Step["event"] = "nothing",
+): Step => ({
+    ...{ event, command, isColleague: false, trouble: undefined },
+    edit: { ...PLAIN, ...edit },
+});
+
+/** Between them, these take every action. */
+const TOURS: Pick<History, "programs" | "steps">[] = [
+    {
+        programs: ["fails", "succeeds"],
+        steps: [
+            calm("up", { retries: 1, keepWarm: "1m" }),
+            calm("up", { version: "b", keepWarm: "1m" }),
+            calm("up", { version: "b" }),
+        ],
+    },
+    {
+        programs: ["is slow", "lacks room"],
+        steps: [calm("up", { timeout: "2s" }), calm("up", {}, "a move"), calm("destroy")],
+    },
+    {
+        programs: ["is slow", "is slow"],
+        steps: [
+            calm("up", { wait: false }),
+            calm("up", { version: "b", wait: false }),
+            calm("up", { version: "b" }),
+        ],
+    },
+];
+
+/** No command of a tour has more. */
+const MOST_MOMENTS = 130;
+
+/** Each tour with one trouble, at each moment of each command in turn. */
+export function* troubledTours(kind: Trouble["kind"]): Generator<History> {
+    for (const { programs, steps } of TOURS)
+        for (const [at, step] of steps.entries())
+            for (let moment = 0; moment < MOST_MOMENTS; moment++) {
+                const troubled = steps.with(at, { ...step, trouble: { kind, moment } });
+                yield { ledger: "for each user", inputs: PLAIN, programs, steps: troubled };
+            }
+}

@@ -7,7 +7,7 @@ import type { ClusterDriver } from "../../provider/spark/run/driver";
 import { type Application, MemoryCluster, type Program } from "./cluster";
 import type { History, Inputs, Step } from "./histories";
 import { Referee, RULES } from "./rules";
-import { Runner, TROUBLES } from "./runner";
+import { Runner } from "./runner";
 import { Stack } from "./stack";
 
 const START = Date.UTC(2026, 0);
@@ -195,7 +195,8 @@ class World {
         this.log.push(`\n${event}; ${user}: ${command} ${JSON.stringify(this.inputs)}\n   `);
         const note = (text: string) => {
             this.log.push(`<${text}>`);
-            if (TROUBLES.some((kind) => text.startsWith(kind))) this.met.add(text);
+            // The other messages have ids in them.
+            if (/^(kill|lost answer|Running) /.test(text)) this.met.add(text);
         };
         const runner = (this.runner = new Runner(user, trouble, note));
         const { referee, check } = this;
@@ -268,7 +269,7 @@ class World {
     }
 }
 
-/** `met` collects each trouble with where it struck. */
+/** `met` collects where kills and lost answers struck, and how runs were launched. */
 export async function play(
     history: History,
     fault: Fault = (facts, decide) => decide(facts),

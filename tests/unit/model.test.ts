@@ -4,22 +4,34 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import fc from "fast-check";
 import { sparkJob } from "../../provider/resources/spark-job";
-import { histories, type History } from "../model/histories";
+import { histories, type History, troubledTours } from "../model/histories";
 import { RULES } from "../model/rules";
 import { repository } from "../testbed/run";
 
 const HISTORIES = Number(process.env.SPARKYARD_TEST_HISTORIES ?? 10_000);
 
-test(`${HISTORIES} histories keep the rules, with kills before and after every action`, async () => {
+test(`${HISTORIES} histories keep the rules`, async () => {
     const met = new Set<string>();
     await fc.assert(
         fc.asyncProperty(histories, (history) => play(history, undefined, met)),
         { numRuns: HISTORIES, includeErrorInReport: true },
     );
+    expect([...met]).toEqual(
+        expect.arrayContaining([
+            "Running warm, on the job's spare.",
+            "Running cold, because the spare ended before it took the run.",
+            "lost answer after submit",
+        ]),
+    );
+});
+
+test("they hold with a kill before and after each action that the architecture page names", async () => {
+    const met = new Set<string>();
+    for (const history of troubledTours("kill")) await play(history, undefined, met);
 
     const page = readFileSync(join(repository, "docs/architecture.md"), "utf8");
     const rows = page.split("### Actions")[1]!.match(/^\| `[^|]*/gm)!;
-    const kills = [...met].map((trouble) => /^kill between (\w+) and (\w+)$/.exec(trouble) ?? []);
+    const kills = [...met].map((trouble) => /^kill between (.+) and (\w+)$/.exec(trouble) ?? []);
     const [after, before] = [1, 2].map((side) => new Set(kills.map((kill) => kill[side])));
     const actions = [...before!].filter((action) => action && action !== "finish");
     expect(new Set(actions)).toEqual(new Set(rows.join().match(/\w+/g)));

@@ -46,7 +46,7 @@ export async function check(
     const { cluster } = job;
     await checkSettings(job, context, pending);
     // Until the cluster is known, a file: URI may mean a file on its host.
-    const origin = { projectDir: context.projectDir, via: cluster ? cluster.via : "unknown" };
-    const { files } = await readContents(job, origin);
+    const base = { projectDir: context.projectDir, via: cluster ? cluster.via : "unknown" };
+    const { files } = await readContents(job, base);
     if (cluster && cluster.kind !== "local") await warnOfLocalMaster(files, cluster, context);
 }

@@ -176,90 +176,6 @@ class S3Access(TypedDict, total=False):
     "arn:aws:iam::123456789012:role/deploy" }]`."""
 
 
-class CondaArchiveArgs(TypedDict, total=False):
-    """Give one source: a spec to build (`file`, `packages` and `pip`, alone or together), an installed
-    environment (`prefix` or `env_name`), or a ready `archive`. The settings of `StorageAccess` apply to
-    `store` and `archive`."""
-
-    file: Input[str | None]
-    """An environment.yml, an explicit list (`conda list --explicit`), a conda-lock.yml, a
-    requirements.txt, a pyproject.toml, a uv.lock, a poetry.lock, a pylock.toml, a pixi.toml, a
-    pixi.lock, or the `lock` output saved as JSON. The kind is told from the content. With no conda
-    package in the spec, the archive gets a copy of this machine's Python. Example:
-    `"environment.yml"`."""
-    extras: Input[Sequence[Input[str]] | None]
-    """The optional dependencies to take from the project or the lock in `file`. Example: `["gpu"]`."""
-    groups: Input[Sequence[Input[str]] | None]
-    """The dependency groups to take from `file`, or the categories of a conda-lock.yml, besides the main
-    one. Default: none, not even `dev`. Example: `["train"]`."""
-    packages: Input[Sequence[Input[str]] | None]
-    """Conda packages, besides those of `file`. Example: `["python=3.12", "numpy>=2"]`."""
-    pip: Input[Sequence[Input[str]] | None]
-    """Lines of a requirements.txt, besides those of `file`. Example: `["scikit-learn==1.6.1",
-    "./my-library"]`."""
-    channels: Input[Sequence[Input[str]] | None]
-    """Conda channels, as names, URLs or local folders. They come before those of `file` and of .condarc;
-    `"nodefaults"` leaves out those of .condarc. Default: conda-forge, if no channel is named anywhere.
-    Example: `["conda-forge", "./channel"]`."""
-    platform: Input[Literal["linux-64", "linux-aarch64", "linux-ppc64le", "osx-64", "osx-arm64"] | None]
-    """The platform of the cluster's nodes. Set `"linux-64"` to build on a Mac for a Linux cluster.
-    Default: that of the machine which first builds it."""
-    system: Input[NodeSystem | None]
-    """What the cluster's nodes have, so that packages are chosen for them and not for this machine.
-    Example: `{ "glibc": "2.17", "cuda": "12.4" }`."""
-    builder: Input[Literal["rattler", "conda", "mamba", "micromamba"] | None]
-    """What solves and installs conda packages. rattler is installed into the cache on first use; the
-    others must be on PATH. Default: "rattler"."""
-    revision: Input[str | float | None]
-    """Change this to move every package to the newest version that the spec allows. Otherwise versions
-    stay as they were locked. Example: `"2026-12"`."""
-    prefix: Input[str | None]
-    """The folder of an installed conda environment or venv. Example: `".venv"`."""
-    env_name: Input[str | None]
-    """The name of an installed conda environment. With a pixi.toml or pixi.lock as `file`, which of its
-    environments to build."""
-    archive: Input[str | None]
-    """A .tar.gz that was packed elsewhere, with bin/python in it: a path, or an `hdfs://`, `s3a://` or
-    `file://` URI."""
-    exclude: Input[Sequence[Input[str]] | None]
-    """Globs for what to leave out, relative to the environment. One without a slash matches at any
-    depth. Example: `["*.a", "share/doc"]`."""
-    store: Input[str | None]
-    """A folder on HDFS, on S3 or on a shared disk, to publish the archive to as `<digest>.tar.gz`. Other
-    machines then fetch it in place of building it. Default: none: the archive is in this machine's cache
-    only. Example: `"hdfs:///shared/environments"`."""
-    hadoop_conf_dir: Input[str | None]
-    """The folder with core-site.xml and hdfs-site.xml. Default: `HADOOP_CONF_DIR`, else
-    `$HADOOP_HOME/etc/hadoop`, else /etc/hadoop/conf."""
-    via: Input[str | None]
-    """An ssh host that can see the cluster. `hadoop_conf_dir`, `keytab`, `ca_file`, the Kerberos ticket
-    and `file://` paths are then that host's. Default: this machine. Example: `"edge-node"`."""
-    user: Input[str | None]
-    """The user's name on a cluster without Kerberos, or at a gateway that takes a `password`. Default:
-    `HADOOP_USER_NAME`, else the login name."""
-    proxy_user: Input[str | None]
-    """A user to act for. The cluster must allow it through `hadoop.proxyuser.*`. Default: nobody."""
-    keytab: Input[str | None]
-    """A Kerberos keytab to log in with. Default: the ticket that `kinit` left."""
-    principal: Input[str | None]
-    """The principal to use from `keytab`. Default: the keytab's first; `hdfs dfs` needs it named.
-    Example: `"etl@EXAMPLE.ORG"`."""
-    ca_file: Input[str | None]
-    """A PEM file with the certificate of a private CA, trusted besides the public ones. Default:
-    none."""
-    web_hdfs: Input[str | Literal[False] | None]
-    """The URL of a NameNode, HttpFS or Knox that serves `hdfs://` paths, or `False` to run `hdfs dfs`.
-    Default: the NameNodes of the Hadoop configuration; `False` where it turns WebHDFS off. Example:
-    `"https://knox.example.org:8443/gateway/default"`."""
-    password: Input[str | None]
-    """The password of `user` at a gateway such as Knox. Pass it as a secret. Default: none."""
-    s3: Input[S3Access | None]
-    """Settings for `s3://` and `s3a://`, or an `S3Store`. Default: the `AWS_*` variables and files."""
-    retry_timeout: Input[str | None]
-    """How long to keep trying through a failover, safe mode or a broken connection. A connection that is
-    silent for a quarter of this time counts as broken. Default: "4m"."""
-
-
 class ExecutorDynamic(TypedDict, total=False):
     min: Input[int | None]
     max: Input[int | None]
@@ -440,66 +356,6 @@ class UrlSource(TypedDict, total=False):
     """The file's name in the dataset. Default: the last part of the URL's path."""
 
 
-class HdfsDatasetArgs(TypedDict, total=False):
-    source: Required[Input[str | UrlSource]]
-    """A folder or a file, relative to the Pulumi project, or a download. Links are followed. Example:
-    `"data"`."""
-    destination: Required[Input[str]]
-    """The folder that holds the dataset, also where the source is one file: `hdfs://`, `webhdfs://`,
-    `swebhdfs://`, `viewfs://`, `s3://`, `s3a://`, `file://`, or a path relative to the project. As in
-    Hadoop, it is not percent-encoded. Example: `"hdfs:///datasets/fashion-mnist"`."""
-    include: Input[Sequence[Input[str]] | None]
-    """Patterns for the files of a folder to send. One with no slash matches at any depth, and one that
-    matches a folder covers all in it. Default: every file. Example: `["*.parquet"]`."""
-    exclude: Input[Sequence[Input[str]] | None]
-    """Patterns for what to leave out, even if `include` matches it. Default: nothing. Example: `[".git",
-    "*.tmp"]`."""
-    permissions: Input[str | None]
-    """The files' mode, in octal. Folders also let in whoever may read. S3 ignores it. Default: what the
-    site's or the user's umask gives. Example: `"640"`."""
-    replication: Input[int | None]
-    """How many copies HDFS keeps of each block. Other stores ignore it. Default: the cluster's."""
-    block_size: Input[str | None]
-    """The size of the files' blocks in HDFS. A change sends them again. Other stores ignore it. Default:
-    the cluster's. Example: `"256m"`."""
-    adopt: Input[bool | None]
-    """Accepts a destination that holds files already. Those that the source has too become this
-    resource's, and are replaced if they differ and removed at destroy. The others are never touched.
-    Default: False."""
-    skip_trash: Input[bool | None]
-    """Removes files for good, even where HDFS has a trash. Default: False."""
-    hadoop_conf_dir: Input[str | None]
-    """The folder with core-site.xml and hdfs-site.xml. Default: `HADOOP_CONF_DIR`, else
-    `$HADOOP_HOME/etc/hadoop`, else /etc/hadoop/conf."""
-    via: Input[str | None]
-    """An ssh host that can see the cluster. `hadoop_conf_dir`, `keytab`, `ca_file`, the Kerberos ticket
-    and `file://` paths are then that host's. Default: this machine. Example: `"edge-node"`."""
-    user: Input[str | None]
-    """The user's name on a cluster without Kerberos, or at a gateway that takes a `password`. Default:
-    `HADOOP_USER_NAME`, else the login name."""
-    proxy_user: Input[str | None]
-    """A user to act for. The cluster must allow it through `hadoop.proxyuser.*`. Default: nobody."""
-    keytab: Input[str | None]
-    """A Kerberos keytab to log in with. Default: the ticket that `kinit` left."""
-    principal: Input[str | None]
-    """The principal to use from `keytab`. Default: the keytab's first; `hdfs dfs` needs it named.
-    Example: `"etl@EXAMPLE.ORG"`."""
-    ca_file: Input[str | None]
-    """A PEM file with the certificate of a private CA, trusted besides the public ones. Default:
-    none."""
-    web_hdfs: Input[str | Literal[False] | None]
-    """The URL of a NameNode, HttpFS or Knox that serves `hdfs://` paths, or `False` to run `hdfs dfs`.
-    Default: the NameNodes of the Hadoop configuration; `False` where it turns WebHDFS off. Example:
-    `"https://knox.example.org:8443/gateway/default"`."""
-    password: Input[str | None]
-    """The password of `user` at a gateway such as Knox. Pass it as a secret. Default: none."""
-    s3: Input[S3Access | None]
-    """Settings for `s3://` and `s3a://`, or an `S3Store`. Default: the `AWS_*` variables and files."""
-    retry_timeout: Input[str | None]
-    """How long to keep trying through a failover, safe mode or a broken connection. A connection that is
-    silent for a quarter of this time counts as broken. Default: "4m"."""
-
-
 class LocalClusterArgs(TypedDict, total=False):
     threads: Input[int | Literal["*"] | None]
     """How many tasks run at once. Default: "*", one for each core."""
@@ -510,86 +366,6 @@ class LocalClusterArgs(TypedDict, total=False):
 
 
 class YarnClusterArgs(TypedDict, total=False):
-    deploy_mode: Input[Literal["client", "cluster"] | None]
-    """Default: "client"."""
-    queue: Input[str | None]
-    """The YARN queue. By default, the site's."""
-    via: Input[str | None]
-    """The edge node to submit from, as an ssh host. `hadoop_conf_dir`, `keytab` and `spark_home` are
-    then paths there."""
-    hadoop_conf_dir: Input[str | None]
-    """The folder with core-site.xml and yarn-site.xml. Default: HADOOP_CONF_DIR, else YARN_CONF_DIR."""
-    user: Input[str | None]
-    """The Hadoop user on a cluster without Kerberos. By default, `HADOOP_USER_NAME` or your login
-    name."""
-    principal: Input[str | None]
-    """The Kerberos principal of `keytab`. By default, your ticket is used."""
-    keytab: Input[str | None]
-    """The keytab of `principal`. Spark renews its tokens with it, so jobs can outlast a ticket."""
-    proxy_user: Input[str | None]
-    """The user to act as. It cannot be combined with `principal`."""
-    ca_file: Input[str | None]
-    """A PEM file with the authority that signed the cluster's TLS certificates."""
-    staging_dir: Input[str | None]
-    """The private folder for run records and uploads. Default: ".sparkyard" in your HDFS home."""
-    shared_dir: Input[str | None]
-    """A folder in which a team shares Spark's jars and environments. Everyone can read what is put
-    there, which lets YARN cache it across users. By default they stay private, in `staging_dir`.
-    Example: `"hdfs:///shared/sparkyard"`."""
-    cdh: Input[bool | str | None]
-    """For Cloudera: `True`, or the parcel's folder if that is not /opt/cloudera/parcels/CDH. It makes
-    /etc/hadoop/conf the default `hadoop_conf_dir`, and points pyarrow at the parcel's libhdfs."""
-
-
-class StandaloneClusterArgs(TypedDict, total=False):
-    masters: Required[Input[str | Sequence[Input[str]]]]
-    """The master, or all masters of a highly available cluster. Example: `["spark://one:7077",
-    "spark://two:7077"]`."""
-    web_urls: Input[Sequence[Input[str]] | None]
-    """The masters' web pages, which tell a job's state. By default, port 8080 of each master."""
-    secret: Input[str | None]
-    """The cluster's `spark.authenticate.secret`. Pass a Pulumi secret."""
-    staging_dir: Input[str | None]
-    """A folder or URI that the workers can read too, for run records and, in cluster mode, the job's
-    files. By default these stay on the machine that submits, whose paths the workers then have to
-    see."""
-    deploy_mode: Input[Literal["client", "cluster"] | None]
-    """Default: "client"."""
-    supervise: Input[bool | None]
-    """In cluster mode, has the cluster restart a driver that fails."""
-    total_cores: Input[int | None]
-    """The most cores that one job takes in all. By default, what `executors` comes to, else all there
-    are."""
-    via: Input[str | None]
-    """The ssh host to submit from. By default, this machine."""
-
-
-class MesosClusterArgs(TypedDict, total=False):
-    master: Required[Input[str]]
-    """The Mesos master, or in cluster mode the dispatcher. Example: `"mesos://master:5050"`."""
-    deploy_mode: Input[Literal["client", "cluster"] | None]
-    """Default: "client"."""
-    supervise: Input[bool | None]
-    """In cluster mode, has the cluster restart a driver that fails."""
-    total_cores: Input[int | None]
-    """The most cores that one job takes in all. By default, what `executors` comes to, else all there
-    are."""
-    via: Input[str | None]
-    """The ssh host to submit from. By default, this machine."""
-
-
-class MasterUrlArgs(TypedDict, total=False):
-    """YARN's settings count only where the master is `yarn`."""
-
-    master: Required[Input[str]]
-    """What spark-submit takes as `--master`. For `k8s://`, the kubeconfig decides which cluster is used.
-    Example: `"local[4]"`."""
-    image: Input[str | None]
-    """On Kubernetes, the image with Spark."""
-    namespace: Input[str | None]
-    """On Kubernetes, the namespace."""
-    service_account: Input[str | None]
-    """On Kubernetes, the driver's service account."""
     deploy_mode: Input[Literal["client", "cluster"] | None]
     """Default: "client"."""
     queue: Input[str | None]
@@ -727,6 +503,141 @@ class PoolExecutors(TypedDict, total=False):
     cores: Required[int]
     memory: Required[str]
     gpus: Required[int]
+
+
+class CondaArchiveArgs(StorageAccess, total=False):
+    """Give one source: a spec to build (`file`, `packages` and `pip`, alone or together), an installed
+    environment (`prefix` or `env_name`), or a ready `archive`. The settings of `StorageAccess` apply to
+    `store` and `archive`."""
+
+    file: Input[str | None]
+    """An environment.yml, an explicit list (`conda list --explicit`), a conda-lock.yml, a
+    requirements.txt, a pyproject.toml, a uv.lock, a poetry.lock, a pylock.toml, a pixi.toml, a
+    pixi.lock, or the `lock` output saved as JSON. The kind is told from the content. With no conda
+    package in the spec, the archive gets a copy of this machine's Python. Example:
+    `"environment.yml"`."""
+    extras: Input[Sequence[Input[str]] | None]
+    """The optional dependencies to take from the project or the lock in `file`. Example: `["gpu"]`."""
+    groups: Input[Sequence[Input[str]] | None]
+    """The dependency groups to take from `file`, or the categories of a conda-lock.yml, besides the main
+    one. Default: none, not even `dev`. Example: `["train"]`."""
+    packages: Input[Sequence[Input[str]] | None]
+    """Conda packages, besides those of `file`. Example: `["python=3.12", "numpy>=2"]`."""
+    pip: Input[Sequence[Input[str]] | None]
+    """Lines of a requirements.txt, besides those of `file`. Example: `["scikit-learn==1.6.1",
+    "./my-library"]`."""
+    channels: Input[Sequence[Input[str]] | None]
+    """Conda channels, as names, URLs or local folders. They come before those of `file` and of .condarc;
+    `"nodefaults"` leaves out those of .condarc. Default: conda-forge, if no channel is named anywhere.
+    Example: `["conda-forge", "./channel"]`."""
+    platform: Input[Literal["linux-64", "linux-aarch64", "linux-ppc64le", "osx-64", "osx-arm64"] | None]
+    """The platform of the cluster's nodes. Set `"linux-64"` to build on a Mac for a Linux cluster.
+    Default: that of the machine which first builds it."""
+    system: Input[NodeSystem | None]
+    """What the cluster's nodes have, so that packages are chosen for them and not for this machine.
+    Example: `{ "glibc": "2.17", "cuda": "12.4" }`."""
+    builder: Input[Literal["rattler", "conda", "mamba", "micromamba"] | None]
+    """What solves and installs conda packages. rattler is installed into the cache on first use; the
+    others must be on PATH. Default: "rattler"."""
+    revision: Input[str | float | None]
+    """Change this to move every package to the newest version that the spec allows. Otherwise versions
+    stay as they were locked. Example: `"2026-12"`."""
+    prefix: Input[str | None]
+    """The folder of an installed conda environment or venv. Example: `".venv"`."""
+    env_name: Input[str | None]
+    """The name of an installed conda environment. With a pixi.toml or pixi.lock as `file`, which of its
+    environments to build."""
+    archive: Input[str | None]
+    """A .tar.gz that was packed elsewhere, with bin/python in it: a path, or an `hdfs://`, `s3a://` or
+    `file://` URI."""
+    exclude: Input[Sequence[Input[str]] | None]
+    """Globs for what to leave out, relative to the environment. One without a slash matches at any
+    depth. Example: `["*.a", "share/doc"]`."""
+    store: Input[str | None]
+    """A folder on HDFS, on S3 or on a shared disk, to publish the archive to as `<digest>.tar.gz`. Other
+    machines then fetch it in place of building it. Default: none: the archive is in this machine's cache
+    only. Example: `"hdfs:///shared/environments"`."""
+
+
+class HdfsDatasetArgs(StorageAccess, total=False):
+    source: Required[Input[str | UrlSource]]
+    """A folder or a file, relative to the Pulumi project, or a download. Links are followed. Example:
+    `"data"`."""
+    destination: Required[Input[str]]
+    """The folder that holds the dataset, also where the source is one file: `hdfs://`, `webhdfs://`,
+    `swebhdfs://`, `viewfs://`, `s3://`, `s3a://`, `file://`, or a path relative to the project. As in
+    Hadoop, it is not percent-encoded. Example: `"hdfs:///datasets/fashion-mnist"`."""
+    include: Input[Sequence[Input[str]] | None]
+    """Patterns for the files of a folder to send. One with no slash matches at any depth, and one that
+    matches a folder covers all in it. Default: every file. Example: `["*.parquet"]`."""
+    exclude: Input[Sequence[Input[str]] | None]
+    """Patterns for what to leave out, even if `include` matches it. Default: nothing. Example: `[".git",
+    "*.tmp"]`."""
+    permissions: Input[str | None]
+    """The files' mode, in octal. Folders also let in whoever may read. S3 ignores it. Default: what the
+    site's or the user's umask gives. Example: `"640"`."""
+    replication: Input[int | None]
+    """How many copies HDFS keeps of each block. Other stores ignore it. Default: the cluster's."""
+    block_size: Input[str | None]
+    """The size of the files' blocks in HDFS. A change sends them again. Other stores ignore it. Default:
+    the cluster's. Example: `"256m"`."""
+    adopt: Input[bool | None]
+    """Accepts a destination that holds files already. Those that the source has too become this
+    resource's, and are replaced if they differ and removed at destroy. The others are never touched.
+    Default: False."""
+    skip_trash: Input[bool | None]
+    """Removes files for good, even where HDFS has a trash. Default: False."""
+
+
+class StandaloneClusterArgs(TypedDict, total=False):
+    masters: Required[Input[str | Sequence[Input[str]]]]
+    """The master, or all masters of a highly available cluster. Example: `["spark://one:7077",
+    "spark://two:7077"]`."""
+    web_urls: Input[Sequence[Input[str]] | None]
+    """The masters' web pages, which tell a job's state. By default, port 8080 of each master."""
+    secret: Input[str | None]
+    """The cluster's `spark.authenticate.secret`. Pass a Pulumi secret."""
+    staging_dir: Input[str | None]
+    """A folder or URI that the workers can read too, for run records and, in cluster mode, the job's
+    files. By default these stay on the machine that submits, whose paths the workers then have to
+    see."""
+    deploy_mode: Input[Literal["client", "cluster"] | None]
+    """Default: "client"."""
+    supervise: Input[bool | None]
+    """In cluster mode, has the cluster restart a driver that fails."""
+    total_cores: Input[int | None]
+    """The most cores that one job takes in all. By default, what `executors` comes to, else all there
+    are."""
+    via: Input[str | None]
+    """The ssh host to submit from. By default, this machine."""
+
+
+class MesosClusterArgs(TypedDict, total=False):
+    master: Required[Input[str]]
+    """The Mesos master, or in cluster mode the dispatcher. Example: `"mesos://master:5050"`."""
+    deploy_mode: Input[Literal["client", "cluster"] | None]
+    """Default: "client"."""
+    supervise: Input[bool | None]
+    """In cluster mode, has the cluster restart a driver that fails."""
+    total_cores: Input[int | None]
+    """The most cores that one job takes in all. By default, what `executors` comes to, else all there
+    are."""
+    via: Input[str | None]
+    """The ssh host to submit from. By default, this machine."""
+
+
+class MasterUrlArgs(YarnClusterArgs, total=False):
+    """YARN's settings count only where the master is `yarn`."""
+
+    master: Required[Input[str]]
+    """What spark-submit takes as `--master`. For `k8s://`, the kubeconfig decides which cluster is used.
+    Example: `"local[4]"`."""
+    image: Input[str | None]
+    """On Kubernetes, the image with Spark."""
+    namespace: Input[str | None]
+    """On Kubernetes, the namespace."""
+    service_account: Input[str | None]
+    """On Kubernetes, the driver's service account."""
 
 
 class PoolPlan(TypedDict, total=False):
