@@ -140,7 +140,9 @@ describe("after every file is saved anew", () => {
             return staged(placeInStore(folder, file, { shared: false, progress: context }));
         },
         async "a spare"(file, job) {
-            const mailbox: any = { stage: async (each) => `file://${await each.fetch()}` };
+            const mailbox: any = {
+                place: async (each) => ({ uri: `file://${await each.fetch()}`, put() {} }),
+            };
             const order = await orderFor(
                 await job.check(),
                 { files: [file], properties: {} },

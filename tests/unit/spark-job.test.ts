@@ -7,7 +7,7 @@ import { Comparison } from "../../provider/resources/spark-job/changes";
 import { inspect } from "../../provider/resources/spark-job/state";
 import { changedInputs } from "../../provider/spark/job/fingerprint";
 import { decide } from "../../provider/spark/run/decide";
-import { newRun, parseRun, type Run } from "../../provider/spark/run/record";
+import { newRun, readRun, type Run } from "../../provider/spark/run/record";
 import { JobUnderTest } from "../support/jobs";
 
 const FILES = { "train.py": "print(1)", "model/net.py": "N = 1", "a.jar": "", "job.conf": "spark.a 1\n" };
@@ -99,7 +99,8 @@ describe("what format version 1 stored", () => {
             result: { accuracy: 0.9 },
         });
         expect(await job.diff()).toEqual([]);
-        expect(parseRun(JSON.stringify(outputs.record.state.run), "sample")).toEqual(job.state!.run);
+        const runs: any = { read: async () => JSON.stringify(outputs.record.state.run), placeOf: String };
+        expect(await readRun({ runs }, "sample")).toEqual(job.state!.run);
     });
 
     test("is told from what a newer release stored", () => {

@@ -3,7 +3,6 @@ import { UserError } from "../../common/errors";
 import { clusters } from "../../spark/clusters";
 import type { Job } from "../../spark/job/schema";
 import { isUnstored } from "../../spark/run/decide";
-import type { Session } from "../../spark/run/driver";
 import { withObservation } from "../../spark/run/follow";
 import { keepForSuccessor, PastRuns } from "../../spark/run/history/past-runs";
 import {
@@ -21,22 +20,19 @@ import type { StoredJob } from "./state";
 
 export { apply } from "./apply";
 
-interface Look {
-    run: Run;
-    /** Whether the job's settings now lead to another cluster. */
-    isElsewhere: boolean;
-    /** Set where the run counts as failed, but is still on this cluster. */
-    lingersOn?: Session;
-}
-
-/** A stored run as its cluster has it now. It changes nothing, so a preview may ask. */
-export async function lookAgain(state: StoredJob, job: Job, context: Context): Promise<Look> {
+/** A stored run as its cluster has it now, and whether `job`'s settings lead to another. It changes nothing. */
+export async function lookAgain(
+    state: StoredJob,
+    job: Job,
+    context: Context,
+): Promise<{ run: Run; isElsewhere: boolean; stopIfLingering(): Promise<unknown> }> {
     const present = await clusters.open(job, context);
     const session = await sessionOfRun(state, clusters, context, present);
     const masking = withSecrets(session, secretsByRun(state, context)[state.run.id] ?? []);
     const answer = await session.driver.observe(state.run);
     const run = await withObservation(masking, state.run, answer);
-    return { run, isElsewhere: session !== present, lingersOn: answer.lingers ? session : undefined };
+    const stopIfLingering = async () => answer.lingers && session.driver.stop(run);
+    return { run, isElsewhere: session !== present, stopIfLingering };
 }
 
 /** A job is never "gone": one that has finished stays finished when the cluster forgets it. */
@@ -54,8 +50,8 @@ export async function refresh(stored: StoredJob, context: Context): Promise<Stor
         }
         const session = withSecrets(present, past.secretsGivenTo(state.run));
         if (isActive(state.run)) {
-            const { run, lingersOn } = await lookAgain(state, state.job, context);
-            await lingersOn?.driver.stop(run);
+            const { run, stopIfLingering } = await lookAgain(state, state.job, context);
+            await stopIfLingering();
             state = { ...state, run };
         }
         const { run, result } = state;

@@ -3,7 +3,7 @@ import type { JobContents } from "../job/files";
 import type { Session } from "./driver";
 import type { Run } from "./record";
 import { takeSubmitSlot } from "./slots";
-import { Neighbours } from "./spare/records";
+import { dismissOtherSpares } from "./spare/records";
 
 /** Its methods are called in this order. */
 export interface Launch {
@@ -29,7 +29,8 @@ export async function coldLaunch(session: Session, run: Run, contents: JobConten
         lastsForRun,
         stage: () => submission.stage(),
         async makeRoom() {
-            if (driver.spares?.mustMakeWay) await new Neighbours(driver, context).makeWay();
+            const { mustMakeWay } = driver.spares ?? {};
+            if (mustMakeWay) await dismissOtherSpares(session, new Set(), mustMakeWay);
             return takeSubmitSlot(context);
         },
         start() {

@@ -93,14 +93,11 @@ export function stateOf(run: Run): RunState {
 export const isActive = (run: Run): boolean => run.state === "waiting" || run.state === "running";
 export const hasFailed = (run: Run): boolean => run.state === "failed" || run.state === "lost";
 
-export function parseRun(json: string, where: string): Run {
-    return parseVersioned<Run>(json, RUN_RECORD_VERSION, `The run record ${where}`);
-}
-
 /** The record of a job's latest run. */
 export async function readRun({ runs }: Pick<Ledger, "runs">, owner: string): Promise<Run | undefined> {
     const text = await runs.read(owner);
-    return text === undefined ? undefined : parseRun(text, runs.placeOf(owner));
+    if (text === undefined) return undefined;
+    return parseVersioned<Run>(text, RUN_RECORD_VERSION, `The run record ${runs.placeOf(owner)}`);
 }
 
 export const writeRun = ({ runs }: Ledger, owner: string, run: Run): Promise<void> =>

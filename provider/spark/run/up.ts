@@ -24,7 +24,7 @@ import { resultStamp } from "./result";
 import { Row } from "./row";
 import type { SpareWork } from "./spare/application";
 import { sendOrderAgain, warmLaunch } from "./spare/launch";
-import { endSpare, Neighbours } from "./spare/records";
+import { dismissOtherSpares, endSpare } from "./spare/records";
 import { startSpare } from "./spare/start";
 import { retire } from "./stopping";
 import type { StoredJob } from "./stored";
@@ -49,11 +49,11 @@ export class Up implements Actor<UpAction> {
     readonly facts: UpFacts;
     /** All that this `up` masks. It grows by those of a run that an earlier `up` started, which may have been rotated. */
     private readonly secrets: string[];
+    private readonly dismissed = new Set<string>();
     private session!: Session;
     private description?: Promise<Description>;
     private launch?: Launch;
     private row?: Row;
-    private neighbours?: Neighbours;
     private endTurn?: () => void;
     private discardSecrets?: () => Promise<void>;
 
@@ -102,7 +102,7 @@ export class Up implements Actor<UpAction> {
         facts.isMoving = isMoving;
         facts.sharesMarks = session.driver.ledger.sharesMarks;
         // It is ended along with all else on the old cluster.
-        if (isMoving) this.facts.spare = undefined;
+        if (isMoving) facts.spare = undefined;
         this.discardSecrets = await keepUnstoredSecrets(this.secrets, context);
     }
 
@@ -150,7 +150,7 @@ export class Up implements Actor<UpAction> {
         this.context.status("preparing");
         const [earlierResult, warm] = await Promise.all([
             resultStamp(session),
-            trySpare ? warmLaunch(this.spareWork, this.facts.spare!) : undefined,
+            trySpare ? warmLaunch(this.spareWork, facts.spare!) : undefined,
         ]);
         if (typeof warm === "string") this.context.info(`Running cold, because ${warm}.`);
         this.launch =
@@ -230,7 +230,7 @@ export class Up implements Actor<UpAction> {
     }
 
     async dismissSpares(): Promise<void> {
-        await (this.neighbours ??= new Neighbours(this.session.driver, this.context)).dismiss();
+        await dismissOtherSpares(this.session, this.dismissed);
         this.facts.hadRoomAt = Date.now();
     }
 
@@ -249,13 +249,9 @@ export class Up implements Actor<UpAction> {
     /** The record only spares the next runner a question, so a ledger that is down must not hide a verdict. */
     async recordProgress(): Promise<void> {
         const { facts } = this;
-        facts.written = facts.run;
-        try {
-            await writeRun(this.session.driver.ledger, this.context.owner, facts.run!);
-            facts.recorded = facts.run;
-        } catch {
-            // The next `up` asks the cluster.
-        }
+        const run = (facts.written = facts.run!);
+        const written = writeRun(this.session.driver.ledger, this.context.owner, run);
+        facts.recorded = await written.then(() => run).catch(() => facts.recorded);
     }
 
     async settle(): Promise<void> {

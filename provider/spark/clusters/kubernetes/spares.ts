@@ -29,15 +29,8 @@ function mailboxOfPod({ api, job, context }: KubeConnection, run: Run): Mailbox 
                 if (!(error instanceof ApiRefusal && error.status === 404)) throw error;
             }
         },
-        stage: job.cluster.staging
-            ? async (file) => {
-                  const { uri, put } = await placeInFolder(
-                      (await stagingFolder(job, context))!,
-                      file,
-                      context,
-                  );
-                  return put().then(() => uri);
-              }
+        place: job.cluster.staging
+            ? async (file) => placeInFolder((await stagingFolder(job, context))!, file, context)
             : undefined,
         async wasTaken() {
             const pod = await api.get<V1Pod>("pods", driverPodOf(run));

@@ -104,13 +104,10 @@ export async function openYarn(job: Job<YarnCluster>, context: Context): Promise
         const own = journalFolder(yarn, run);
         await own.store.remove(own.path);
         if (run.journal === own.uri || !run.journal?.endsWith(`/${journalName(run)}`)) return;
-        try {
-            const { store, path } = await openLocation(run.journal, yarn.access, context);
-            await store.remove(path);
-        } catch (error) {
-            // Another user's stays.
-            if (!(error instanceof UserError)) throw error;
-        }
+        // Another user's stays.
+        await openLocation(run.journal, yarn.access, context)
+            .then(({ store, path }) => store.remove(path))
+            .catch(ignoring(UserError));
     }
 
     return {

@@ -16,10 +16,7 @@ function mailboxOnHdfs({ staging, files }: YarnConnection, { id }: Run, context:
         mayRestart: false,
         open: () => store.makeFolder(folder, 0o700),
         send: (name, text) => store.write(`${folder}/${name}`, text, { mode: 0o600, folderMode: 0o700 }),
-        async stage(file) {
-            const { uri, put } = await placeInStore(files, file, { shared: false, progress: context });
-            return put().then(() => uri);
-        },
+        place: (file) => placeInStore(files, file, { shared: false, progress: context }),
         async wasTaken() {
             if (await isSigned()) return true;
             // A container outlives its application by a heartbeat. It looks for the order again after it has signed.

@@ -2,7 +2,6 @@
 import { posix } from "node:path";
 import type { Context } from "../../../common/context";
 import type { Host } from "../../../host";
-import type { LocalFile } from "../../job/files";
 import { placeOnHost } from "../../submit/staging";
 import { locationFor } from "../../submit/submission";
 import { processOf } from "../process";
@@ -18,10 +17,7 @@ export async function mailboxOnHost(host: Host, run: Run, context: Context): Pro
         address: { mailbox: folder, scratch: process.scratchFolder },
         mayRestart: true,
         send: (name, text) => process.host.writeFile(posix.join(folder, name), text),
-        async stage(file: LocalFile) {
-            const { uri, put } = await placeOnHost(process.host, file, context);
-            return put().then(() => uri);
-        },
+        place: (file) => placeOnHost(process.host, file, context),
         async wasTaken() {
             const { phase } = await process.state();
             if (phase !== "exited" && phase !== "vanished") return undefined;

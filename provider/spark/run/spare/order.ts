@@ -34,7 +34,7 @@ export async function obstacleIn(
     if (files.some(isNamedLikeModule)) return `the job has a ${MODULE_NAME} of its own`;
     if (Object.keys(paddedConf(job)).length > 0) return "`conf` has a value with white space around it";
     const size = (await Promise.all(files.map(sizeOf))).reduce((sum, each) => sum + each, 0);
-    if (!mailbox.stage && size > MOST_ENCLOSED_BYTES)
+    if (!mailbox.place && size > MOST_ENCLOSED_BYTES)
         return `the job's files are larger than ${formatBytes(MOST_ENCLOSED_BYTES)}, and the cluster has no \`staging\``;
     return startUpSettingOf(files);
 }
@@ -54,7 +54,9 @@ export async function orderFor(
         if ("uri" in file) {
             files.push({ role, name: decodeURIComponent(nameInUri(file.uri)), uri: file.uri });
         } else if (size > room) {
-            files.push({ role, name: file.name, uri: await mailbox.stage!(file) });
+            const { uri, put } = await mailbox.place!(file);
+            await put();
+            files.push({ role, name: file.name, uri });
         } else {
             room -= size;
             files.push({ role, name: file.name, content: await readFile(await file.fetch(), "base64") });

@@ -1,9 +1,9 @@
 /** Each job has one record of a spare. It is written before the submit, so that no spare goes unknown. */
 import type { Context } from "../../../common/context";
-import { UserError } from "../../../common/errors";
+import { ignoring, UserError } from "../../../common/errors";
 import { parseVersioned } from "../../../common/formats";
 import type { Ledger } from "../../../ledger/ledger";
-import type { ClusterDriver, Session } from "../driver";
+import type { Session } from "../driver";
 import type { Run } from "../record";
 import { retire } from "../stopping";
 
@@ -47,50 +47,29 @@ export async function endSpare({ driver, context }: Session, runs: readonly Run[
     await driver.ledger.spares.remove(context.owner);
 }
 
-/** The spares of the stack's other jobs, which this job may need the room of. */
-export class Neighbours {
-    private readonly dismissed = new Set<string>();
-
-    constructor(
-        private readonly driver: ClusterDriver,
-        private readonly context: Context,
-    ) {}
-
-    /** Before a submit. */
-    makeWay(): Promise<void> {
-        return this.dismissIf(async () => (await this.driver.spares?.mustMakeWay?.()) ?? false);
-    }
-
-    /** A spare that has its order already passes over this, so no run is cut short. */
-    dismiss(): Promise<void> {
-        return this.dismissIf(async () => true);
-    }
-
-    private async dismissIf(isNeeded: () => Promise<boolean>): Promise<void> {
-        const { context } = this;
-        const { spares, ledger } = this.driver;
-        if (!spares) return;
-        try {
-            const waiting = await this.waiting(ledger);
-            if (waiting.length === 0 || !(await isNeeded())) return;
-            for (const { run } of waiting) {
-                await (await spares.mailbox(run))?.send("dismissal", context.name);
-                this.dismissed.add(run.id);
-                context.info("Another job's spare was told to end, to leave room for this one.");
-            }
-        } catch (error) {
-            // The job may well get its room anyway.
-            if (!(error instanceof UserError)) throw error;
+/**
+ * Tells the spares of the stack's other jobs to end, if that `isNeeded`, and adds their ids to `dismissed`. A spare that
+ * has its order already passes over this, so no run is cut short.
+ */
+export async function dismissOtherSpares(
+    { driver: { spares, ledger }, context }: Session,
+    dismissed: Set<string>,
+    isNeeded?: () => Promise<boolean>,
+): Promise<void> {
+    async function dismiss(): Promise<void> {
+        const owners = (await ledger.spares.list()).filter(({ key }) => key !== context.owner);
+        const waiting = (await Promise.all(owners.map(({ key }) => readSpare(ledger, key))))
+            .filter((record) => record !== undefined)
+            .filter(({ expiresAt, run }) => expiresAt > Date.now() && !dismissed.has(run.id));
+        const stackId = waiting.length > 0 && (await context.stackId());
+        const ofThisStack = waiting.filter((record) => record.stackId === stackId);
+        if (ofThisStack.length === 0 || (await isNeeded?.()) === false) return;
+        for (const { run } of ofThisStack) {
+            await (await spares!.mailbox(run))?.send("dismissal", context.name);
+            dismissed.add(run.id);
+            context.info("Another job's spare was told to end, to leave room for this one.");
         }
     }
-
-    private async waiting(ledger: Ledger): Promise<SpareRecord[]> {
-        const owners = (await ledger.spares.list()).filter(({ key }) => key !== this.context.owner);
-        const records = (await Promise.all(owners.map(({ key }) => readSpare(ledger, key)))).filter(
-            (record): record is SpareRecord =>
-                record !== undefined && record.expiresAt > Date.now() && !this.dismissed.has(record.run.id),
-        );
-        const stackId = records.length > 0 && (await this.context.stackId());
-        return records.filter((record) => record.stackId === stackId);
-    }
+    // Where that fails, the job may well get its room anyway.
+    if (spares) await dismiss().catch(ignoring(UserError));
 }

@@ -1,5 +1,6 @@
 /** What a kind of cluster provides for `keepWarm`, and what is stored of a spare. */
 import type { LocalFile } from "../../job/files";
+import type { Placement } from "../../submit/staging";
 import type { Run } from "../record";
 
 /** Digests, by what to call a change in each. They cover secrets, so only the encrypted state keeps them. */
@@ -26,8 +27,8 @@ export interface Mailbox {
     /** Called before the submit. */
     open?(): Promise<void>;
     send(name: "order" | "dismissal", text: string): Promise<void>;
-    /** Puts a file that is too large for an order where the spare can read it, and gives its URI. */
-    stage?(file: LocalFile): Promise<string>;
+    /** Where the spare can read a file that is too large for an order. */
+    place?(file: LocalFile): Promise<Placement>;
     /** Of a spare that has ended: whether it took its order. Undefined where that can no longer be told. */
     wasTaken(): Promise<boolean | undefined>;
     /** Removes what `cleanUp` does not. */
