@@ -104,8 +104,8 @@ test("a run counts as stored though the same up goes on, and is killed", async (
     const project = await create(job("quick", quick) + job("slow", slow));
     const up = project.startUp();
     await Promise.all([quick.reached(), slow.reached()]);
-    const notices = join(project.env.SPARKYARD_STATE_DIR!, "unstored-v1");
-    await waitFor("the first to be marked", () => readdirSync(notices).length === 1, 60_000);
+    const marks = join(project.env.SPARKYARD_STATE_DIR!, "unstored-v1");
+    await waitFor("the first to be marked", () => readdirSync(marks).length === 1, 60_000);
     await up.kill();
 
     await renameToProd(project);
