@@ -76,6 +76,15 @@ const TOURS: Pick<History, "programs" | "steps">[] = [
         steps: [calm("up", { timeout: "2s" }), calm("up", {}, "a move"), calm("destroy")],
     },
     {
+        programs: [],
+        steps: [
+            calm("up"),
+            calm("up", { version: "b" }),
+            calm("refresh", { version: "b" }),
+            calm("up", { version: "b" }, "a move"),
+        ],
+    },
+    {
         programs: ["is slow", "is slow"],
         steps: [
             calm("up", { wait: false }),

@@ -57,10 +57,12 @@ export async function sessionForInputs(
 
     const home = await sessionOfRun(stored, clusters, context, session);
     if (!isCurrent(stored.run)) return { session, isMoving: isOtherKind || home !== session };
+    if (home === session) return { session, isMoving: false };
     // An address reruns no job, so the run is seen through where it is. Another attempt belongs on the new cluster.
     const { cluster, storage } = home.job;
+    // `home` would submit the stored inputs. After a refresh those may be older than the run.
     return {
-        session: home === session ? session : { ...home, job: { ...job, cluster, storage, retries: 0 } },
+        session: await clusters.open({ ...job, cluster, storage, retries: 0 }, context),
         isMoving: false,
     };
 }
