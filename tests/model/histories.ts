@@ -61,9 +61,10 @@ const calm = (
     edit: { ...PLAIN, ...edit },
 });
 
-/** Between them, these take every action. */
-const TOURS: Pick<History, "programs" | "steps">[] = [
+/** Between them, these take every action. Those with a refresh are too rare among the seeded ones. */
+const TOURS: Omit<History, "inputs">[] = [
     {
+        ledger: "for each user",
         programs: ["fails", "succeeds"],
         steps: [
             calm("up", { retries: 1, keepWarm: "1m" }),
@@ -72,10 +73,12 @@ const TOURS: Pick<History, "programs" | "steps">[] = [
         ],
     },
     {
+        ledger: "for each user",
         programs: ["is slow", "lacks room"],
         steps: [calm("up", { timeout: "2s" }), calm("up", {}, "a move"), calm("destroy")],
     },
     {
+        ledger: "shared",
         programs: [],
         steps: [
             calm("up"),
@@ -85,6 +88,17 @@ const TOURS: Pick<History, "programs" | "steps">[] = [
         ],
     },
     {
+        ledger: "shared",
+        programs: [],
+        steps: [
+            calm("up", { keepWarm: "1m" }),
+            calm("up", { version: "b", keepWarm: "1m" }, "a second passes"),
+            calm("refresh", { version: "b" }),
+            calm("up", { version: "b", wait: false }, "a move"),
+        ],
+    },
+    {
+        ledger: "for each user",
         programs: ["is slow", "is slow"],
         steps: [
             calm("up", { wait: false }),
@@ -99,10 +113,10 @@ const MOST_MOMENTS = 130;
 
 /** Each tour with one trouble, at each moment of each command in turn. */
 export function* troubledTours(kind: Trouble["kind"]): Generator<History> {
-    for (const { programs, steps } of TOURS)
+    for (const { ledger, programs, steps } of TOURS)
         for (const [at, step] of steps.entries())
             for (let moment = 0; moment < MOST_MOMENTS; moment++) {
                 const troubled = steps.with(at, { ...step, trouble: { kind, moment } });
-                yield { ledger: "for each user", inputs: PLAIN, programs, steps: troubled };
+                yield { ledger, inputs: PLAIN, programs, steps: troubled };
             }
 }

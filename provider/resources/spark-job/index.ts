@@ -28,7 +28,9 @@ async function reasonsWhileActive(
     job: Job,
     context: Context,
 ): Promise<string[] | undefined> {
-    if (job.wait !== false || !state.run.seen) return ["will carry on with the run that was started"];
+    // A spare that is running may still lack its order.
+    if (job.wait !== false || !state.run.seen || state.run.warm)
+        return ["will carry on with the run that was started"];
     try {
         const { run, isElsewhere } = await (await actions()).lookAgain(state, job, context);
         if (!isActive(run))
