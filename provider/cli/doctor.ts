@@ -1,8 +1,8 @@
-import { messageOf, UserError } from "../common/errors";
+import { isExpected, messageOf, UserError } from "../common/errors";
 import type { HealthCheck } from "../common/health";
 import { projectFile } from "../pulumi/project";
 import { machineChecks, resourceChecks } from "./checks";
-import { EXIT, isExpected, mask, type Options, printJson, printTable } from "./output";
+import { EXIT, mask, type Options, printJson, printTable } from "./output";
 import { promptly } from "./promptly";
 import { readStack } from "./stack";
 

@@ -1,5 +1,5 @@
 /** Frees what has not been used for some time. Whatever is freed is made or sent again when a job needs it. */
-import { messageOf } from "../common/errors";
+import { isExpected, messageOf } from "../common/errors";
 import { formatBytes, parseDuration } from "../common/units";
 import { hostFor } from "../host";
 import { findAllocation } from "../pool";
@@ -8,7 +8,7 @@ import { upkeepOf, upkeepOfAllKinds } from "../spark/clusters";
 import { isActive } from "../spark/run/record";
 import type { Location } from "../storage";
 import { type Garbage, garbageInCache, garbageInStaging, usesOnHost } from "./garbage";
-import { EXIT, isExpected, type Options, print, printJson, printTable, tell, UsageError } from "./output";
+import { EXIT, type Options, print, printJson, printTable, tell, UsageError } from "./output";
 import { promptly } from "./promptly";
 import { isJob, isPool, jobOf, type JobResource, latestRun, look, poolFor, sessionFor } from "./runs";
 import { plainContext, readStack, type Resource } from "./stack";

@@ -2,8 +2,6 @@
 import { reportOf, Unreachable, UserError } from "../common/errors";
 import { maskSecrets } from "../common/secrets";
 
-export { isExpected } from "../common/errors";
-
 export const EXIT = { fine: 0, failed: 1, usage: 2, unreachable: 3 };
 
 export const LANGUAGES = ["typescript", "python", "yaml"] as const;

@@ -1,4 +1,4 @@
-import { messageOf } from "../common/errors";
+import { isExpected, messageOf } from "../common/errors";
 import { formatDuration } from "../common/units";
 import { explain, findAllocation, hindranceOf } from "../pool";
 import { lifecycleOf } from "../resources";
@@ -8,7 +8,7 @@ import { wordsFor } from "../spark/run/progress";
 import { isActive, type Run } from "../spark/run/record";
 import { glimpseInto } from "../spark/run/row";
 import { readSpare } from "../spark/run/spare/records";
-import { EXIT, isExpected, mask, type Options, printJson, printTable, tell } from "./output";
+import { EXIT, mask, type Options, printJson, printTable, tell } from "./output";
 import { promptly } from "./promptly";
 import {
     isJob,

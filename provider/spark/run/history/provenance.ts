@@ -20,9 +20,16 @@ const GIT_WITHIN_MS = 5000;
 
 /** Nothing where the project is in no repository, or there is no git. */
 async function checkoutOf({ projectDir }: Context): Promise<Pick<Provenance, "commit" | "uncommitted">> {
-    const command = "git --no-optional-locks status --porcelain=v2 --branch --no-ahead-behind -uno .".split(
-        " ",
-    );
+    const command = [
+        "git",
+        "--no-optional-locks",
+        "status",
+        "--porcelain=v2",
+        "--branch",
+        "--no-ahead-behind",
+        "-uno",
+        ".",
+    ];
     const answer = await localHost
         .run(command, { cwd: projectDir, timeoutMs: GIT_WITHIN_MS })
         .catch(() => undefined);
