@@ -133,7 +133,7 @@ describe("a job whose first `up` is still waiting for it", () => {
     test("explain gives the very command that is running, with no secret", async () => {
         const explained = await sparkyardJson(project, "explain", "train");
         const runs = join(project.env.SPARKYARD_STATE_DIR!, "runs");
-        const [folder] = fs.readdirSync(runs).filter((name) => !name.endsWith(".json"));
+        const [folder] = fs.readdirSync(runs).filter((name) => /^[\da-f]{16}$/.test(name));
         expect(fs.readFileSync(join(runs, folder, "command.sh"), "utf8")).toContain(
             `exec ${explained.command.join(" ").replace("local[*]", "'local[*]'")}\n`,
         );
