@@ -98,6 +98,12 @@ export interface SparkJobArgs {
      * @example "hdfs:///models"
      */
     artifactsDir?: Input<string>;
+    /**
+     * Says that the job's artifacts and result are all that it makes. Then inputs that a successful run under the same
+     * `artifactsDir` has had start no application, and a run that makes the same as the last one reruns nothing downstream.
+     * @default false
+     */
+    reuse?: Input<boolean>;
     /** How to reach `resultFile` and saved files, where the cluster's own settings and the usual environment are not enough. */
     storage?: Input<StorageAccess>;
     /** How long one attempt may take, waiting included, before it is stopped. By default there is no limit. */

@@ -7,6 +7,7 @@
 export const MARK_OF_WORK: Record<string, string | undefined> = {
     CondaArchive: "digest",
     HdfsDataset: "digest",
+    ExternalDataset: "digest",
     SparkJob: "runId",
 };
 

@@ -54,7 +54,7 @@ type Differences<Args, Schema extends z.ZodType, Apart extends string = "kind"> 
 type None<Lines extends never> = Lines;
 
 /** The SDK makes these itself, or from a resource or a function. */
-type MadeBySdk = "cluster" | "environment" | "upstream" | "datasets";
+type MadeBySdk = "cluster" | "environment" | "upstream" | "datasets" | "data";
 
 export type Tied = [
     None<Differences<yard.CondaArchiveArgs, typeof archive>>,

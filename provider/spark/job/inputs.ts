@@ -115,6 +115,7 @@ export const JOB_INPUTS: InputTable<JobSettings, JobInput> = {
     },
     resultFile: { reruns: true, path: true },
     artifactsDir: { reruns: false, path: true },
+    reuse: { reruns: false, path: false },
     storage: { reruns: false, path: ACCESS_PATHS },
     timeout: { reruns: false, path: false },
     retries: { reruns: false, path: false },
@@ -128,6 +129,7 @@ export const JOB_INPUTS: InputTable<JobSettings, JobInput> = {
     launcher: { reruns: asBigdl, path: false },
     upstream: { reruns: (job) => ({ upstream: job.upstream?.toSorted() }), path: false },
     datasets: { reruns: false, path: false },
+    data: { reruns: false, path: false },
 };
 
 /** The Spark properties that a job's inputs stand for, other than `conf` itself. */

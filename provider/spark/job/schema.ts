@@ -27,6 +27,21 @@ const executors = z
     })
     .partial();
 
+/** Data that a job reads. */
+const dataSchema = z.object({
+    /** "HdfsDataset", "ExternalDataset" or "SparkJob". */
+    kind: z.string(),
+    /** For a job, the folder of the run that made its artifacts, where that is known. */
+    uri: z.string().optional(),
+    /** Of its content. A job has one only with `reuse`. */
+    digest: z.string().optional(),
+    /** For a job, the id of that run. */
+    runId: z.string().optional(),
+    /** For an ExternalDataset, how it is listed. It holds no secret. */
+    selection: z.object({ include: list, exclude: list, access: accessSchema.optional() }).optional(),
+});
+export type Data = z.infer<typeof dataSchema>;
+
 /** A job's inputs, all but its cluster. None has a default here: a new default must not rerun old jobs. */
 export const jobSettings = z.strictObject({
     environment: environmentReferenceSchema.optional(),
@@ -67,6 +82,7 @@ export const jobSettings = z.strictObject({
     eventLogDir: name.optional(),
     resultFile: name.optional(),
     artifactsDir: name.optional(),
+    reuse: z.boolean().optional(),
     storage: accessSchema.optional(),
     timeout: duration.optional(),
     retries: z.number().int().min(0).optional(),
@@ -88,6 +104,8 @@ export const jobSettings = z.strictObject({
     upstream: z.array(z.string()).optional(),
     /** Added by the SDK: the URI of each such dataset, and its destination as the program wrote it. */
     datasets: z.array(z.tuple([z.string(), z.string()])).optional(),
+    /** Added by the SDK, for the history and the record: each dataset and job behind `upstream`. */
+    data: z.array(dataSchema).optional(),
 });
 
 export type JobSettings = z.infer<typeof jobSettings>;

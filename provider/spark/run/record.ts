@@ -4,6 +4,7 @@ import type { Ledger } from "../../ledger/ledger";
 import type { Fingerprint } from "../job/fingerprint";
 import type { Seals } from "../job/seals";
 import type { RunLocation } from "../submit/submission";
+import type { Place } from "./folder/place";
 
 const RUN_RECORD_VERSION = 1;
 
@@ -46,6 +47,10 @@ export interface Run {
     reports?: boolean;
     /** The URI of the folder that its journal is written to, where that is in a store. */
     journal?: string;
+    /** Where its artifacts and its record go. The first releases wrote no record. */
+    folder?: Place;
+    /** It has no application, and stands for this earlier run. No ledger has it. */
+    reuses?: { id: string; applicationId?: string; folder: Place };
     /** With `seen`, `stopped` and `untaken`, this is how a record spells its `RunState`. */
     state: ReportedState;
     /** Whether the run has been seen to exist. From then on it is never submitted again. */

@@ -320,6 +320,10 @@ class SparkJobArgs(TypedDict, total=False):
     """Where `sparkyard_job.save` puts files, in a folder for each run: a path or a URI. By default they
     go to the cluster's staging folder on YARN and Kubernetes, and elsewhere to the state folder of the
     machine that submits. Example: `"hdfs:///models"`."""
+    reuse: Input[bool | None]
+    """Says that the job's artifacts and result are all that it makes. Then inputs that a successful run
+    under the same `artifacts_dir` has had start no application, and a run that makes the same as the
+    last one reruns nothing downstream. Default: False."""
     storage: Input[StorageAccess | None]
     """How to reach `result_file` and saved files, where the cluster's own settings and the usual
     environment are not enough."""

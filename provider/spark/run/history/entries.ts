@@ -1,6 +1,7 @@
 /** The record of a job's runs, which Pulumi's state keeps. Pure. */
 import { shortened } from "../../../common/text";
 import { KIB } from "../../../common/units";
+import type { Place } from "../folder/place";
 import type { Curve, Journal } from "../journal";
 import type { Provenance, Run, ReportedState } from "../record";
 import type { Result } from "../result-value";
@@ -34,6 +35,14 @@ export interface Entry extends Partial<Provenance> {
     logged?: Record<string, number | null>;
     curves?: Curve[];
     saved?: Saved;
+    /** The folder that has the run's record; for a run that reuses another, that one's. */
+    folder?: Place;
+    /** Its record is whole, so its curves can be read there. */
+    isRecorded?: boolean;
+    /** The id of the run that was reused in place of a new one. */
+    reuses?: string;
+    /** The id of the earlier run whose URIs the job kept, since this one made the same. */
+    sameAs?: string;
 }
 
 /** Oldest first. */

@@ -15,7 +15,18 @@ import type { Shape, Spares } from "./types";
 
 /** These reach a spare with its order, or never reach a cluster. A new input counts until it is listed here. */
 const FREE: readonly (keyof Job)[] = [
-    ...(["app", "module", "args", "code", "pyFiles", "files", "upstream", "datasets", "triggers"] as const),
+    ...([
+        "app",
+        "module",
+        "args",
+        "code",
+        "pyFiles",
+        "files",
+        "upstream",
+        "datasets",
+        "data",
+        "triggers",
+    ] as const),
     ...(["timeout", "retries", "retryDelay", "wait", "keepWarm"] as const),
 ];
 

@@ -1,0 +1,37 @@
+/** Where a run's folder lies. docs/runs.md shows the layout. */
+import { type Access, type Location, openLocation, type StorageContext } from "../../../storage";
+import type { Patience } from "../../../storage/retry";
+
+/** In a run's folder. It is private, and no artifact. */
+export const RECORD_FOLDER = ".sparkyard-record";
+
+/** A run's folder, or the `artifactsDir` that holds it. */
+export interface Place {
+    uri: string;
+    /** For a `file:` URI: the machine whose disk it is on, and whether that is an ssh host. */
+    machine?: string;
+    overSsh?: boolean;
+}
+
+export function openPlace(
+    { uri, machine, overSsh }: Place,
+    access: Access,
+    context: StorageContext,
+    patience?: Patience,
+): Promise<Location> {
+    // The job may have moved since, and a disk has not.
+    const via = machine === undefined ? access.via : overSsh ? machine : undefined;
+    return openLocation(uri, { ...access, via }, context, { input: "artifactsDir", patience });
+}
+
+export const inside = ({ store, path, uri }: Location, name: string): Location => ({
+    store,
+    path: `${path.replace(/\/$/, "")}/${name}`,
+    uri: `${uri.replace(/\/$/, "")}/${name}`,
+});
+
+/** The parts of the URI of a run's folder, or of anything in one. */
+export function partsOf(uri: string): { root: string; job: string; id: string } | undefined {
+    const [, root, job, id] = /^(.*?)\/([\w-][\w.-]*)\/([\da-f]{16})(?:\/|$)/s.exec(uri) ?? [];
+    return id === undefined ? undefined : { root: root!, job: job!, id };
+}
