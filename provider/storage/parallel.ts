@@ -32,6 +32,16 @@ export async function filterInParallel<T>(
     return items.filter((item) => passed.has(item));
 }
 
+export async function mapInParallel<T, R>(
+    items: readonly T[],
+    width: number,
+    work: (item: T) => Promise<R>,
+): Promise<R[]> {
+    const results = new Array<R>(items.length);
+    await inParallel(items.entries(), width, async ([at, item]) => (results[at] = await work(item)));
+    return results;
+}
+
 /** Consecutive groups that each weigh at most `limit`. An item that is heavier still is a group of its own. */
 export function batches<T>(items: readonly T[], limit: number, weightOf: (item: T) => number): T[][] {
     const groups: T[][] = [];

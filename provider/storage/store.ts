@@ -58,6 +58,8 @@ export type Interest = (folder: string) => "needed" | "optional" | "none";
 export interface Store {
     /** Set where each call takes seconds. */
     readonly slow?: boolean;
+    /** Set where a file cannot change and keep its `version`. */
+    readonly hasExactVersions?: boolean;
 
     /** Undefined where there is nothing. */
     stat(path: string): Promise<Entry | undefined>;
@@ -82,6 +84,11 @@ export interface Store {
     writeAll(transfers: readonly Transfer[], options: BulkWriteOptions): Promise<void>;
     /** The transfers whose path holds their payload already. */
     alreadyThere<T extends Transfer>(transfers: readonly T[]): Promise<T[]>;
+    /**
+     * For each file that a walk of `folder` gave, a checksum that was worked out where the file lies, if there is one.
+     * Equal checksums mean equal bytes. Equal bytes may have different checksums.
+     */
+    checksums(folder: string, files: readonly Entry[]): Promise<(string | undefined)[]>;
     /** Changes the mode and the replication of what exists. */
     setAttributes(
         paths: readonly string[],

@@ -4,8 +4,9 @@ import { homedir } from "node:os";
 import { basename, dirname, join } from "node:path";
 import { sha256OfFile } from "../../common/digest";
 import { codeOf, InputError, messageOf, unlessMissing } from "../../common/errors";
+import { fileDigest } from "../../host/file-digest";
 import type { Connection } from "../connection";
-import { filterInParallel, inParallel } from "../parallel";
+import { filterInParallel, inParallel, mapInParallel } from "../parallel";
 import { bytesIn, type Content, draftName, type Payload, payloadOf, sha256OfPayload } from "../payload";
 import {
     AlreadyExists,
@@ -109,6 +110,14 @@ export class LocalStore implements Store {
             if (!(await unlessMissing(fs.lstat(path)))?.isFile()) return false;
             return (await sha256OfFile(path)) === (await sha256OfPayload(payload));
         });
+    }
+
+    checksums(folder: string, files: readonly Entry[]): Promise<(string | undefined)[]> {
+        const digests = mapInParallel(files, FILES_IN_FLIGHT, async ({ name }) => {
+            const path = join(folder, name);
+            return (await unlessMissing(fs.stat(path)))?.isFile() ? fileDigest(path) : undefined;
+        });
+        return this.explained(digests);
     }
 
     async makeFolder(folder: string, mode?: number): Promise<void> {

@@ -183,6 +183,13 @@ export class SshStore implements Store {
         return transfers.filter((_, at) => sums[at]?.startsWith(expected[at]!));
     }
 
+    async checksums(folder: string, files: readonly Entry[]): Promise<(string | undefined)[]> {
+        const script = `for file; do if [ -f "$file" ]; then sha256sum <"$file" || exit; else echo; fi; done`;
+        const paths = files.map(({ name }) => posix.join(folder, name));
+        const lines = (await this.forEach(paths, `sh -c ${quote(script)} sh`)).split("\n");
+        return paths.map((_, at) => /^[\da-f]{64}/.exec(lines[at] ?? "")?.[0]);
+    }
+
     async makeFolder(folder: string, mode?: number): Promise<void> {
         await this.shell(makeFolderCommand(folder, mode));
     }

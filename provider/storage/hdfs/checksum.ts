@@ -26,6 +26,10 @@ export function parseChecksum(algorithm: string, hex: string): Checksum | undefi
     return { layout: { crc: match[3] as CrcKind, bytesPerCrc, blockSize }, md5: hex.slice(24, 56) };
 }
 
+/** One text for a checksum of any kind, though WebHDFS pads it to another length than `hdfs dfs` does. */
+export const checksumText = (algorithm: string, hex: string): string =>
+    `${algorithm} ${hex.replace(/0+$/, "")}`;
+
 /** Cuts a payload so that no piece crosses a block's end, and all but the last are whole chunks. */
 export async function* piecesOf(
     payload: Payload,

@@ -19,7 +19,7 @@ import {
     type WriteOptions,
 } from "../store";
 import { foldersAbove } from "../uri";
-import { hasChecksum, parseChecksum } from "./checksum";
+import { checksumText, hasChecksum, parseChecksum } from "./checksum";
 import { OWNER_WRITE } from "./creation";
 import { escapeGlob, HdfsShell, parseListing, type Tolerated } from "./shell";
 import type { HadoopSite } from "./site";
@@ -27,6 +27,8 @@ import type { HadoopSite } from "./site";
 /** Files wait in the host's temporary folder for `-put`, about this much at a time. */
 const BATCH_BYTES = GIB;
 
+const CHECKSUM_LINE = /^(.*)\t(\S+)\t([0-9a-f]+)$/gm;
+const CRC_BYTES = 4;
 const COPYING = "._COPYING_";
 const NO_SUCH_FILE = /No such file or directory|is not a directory/;
 
@@ -195,7 +197,7 @@ export class ShellStore implements Store {
             transfers.map(({ path }) => path),
             NO_SUCH_FILE,
         );
-        const lines = [...output.matchAll(/^(.*)\t(\S+)\t([0-9a-f]+)$/gm)];
+        const lines = [...output.matchAll(CHECKSUM_LINE)];
         const checksums = new Map(
             lines.map(([, path, algorithm, hex]) => [path, parseChecksum(algorithm!, hex!)]),
         );
@@ -205,6 +207,17 @@ export class ShellStore implements Store {
             if (!checksum) return payload.size === 0 && output.includes(`${path}\tMD5-of-0MD5-of-0CRC32`);
             return hasChecksum(payload, checksum);
         });
+    }
+
+    async checksums(folder: string, files: readonly Entry[]): Promise<(string | undefined)[]> {
+        const paths = files.map(({ name }) => posix.join(folder, name));
+        const output = await this.shell.runOnEach(["-checksum"], paths, NO_SUCH_FILE);
+        const lines = [...output.matchAll(CHECKSUM_LINE)];
+        const found = new Map(
+            lines.map(([, path, algorithm, hex]) => [path, checksumText(algorithm!, hex!)]),
+        );
+        // A listing does not show encryption, under which two tiny files may have one checksum by chance.
+        return paths.map((path, at) => (files[at]!.size < CRC_BYTES ? undefined : found.get(path)));
     }
 
     async makeFolder(folder: string, folderMode?: number): Promise<void> {

@@ -2,7 +2,7 @@ import { posix } from "node:path";
 import { ignoring } from "../../common/errors";
 import { MIB } from "../../common/units";
 import type { Connection } from "../connection";
-import { filterInParallel, inParallel } from "../parallel";
+import { filterInParallel, inParallel, mapInParallel } from "../parallel";
 import { bytesIn, type Content, draftName, payloadOf } from "../payload";
 import {
     type Attributes,
@@ -15,9 +15,10 @@ import {
 } from "../store";
 import type { WebHdfsApi } from "./api";
 import { BulkUpload } from "./bulk-upload";
+import { checksumText } from "./checksum";
 import { fileSettings, modesFor, OWNER_WRITE, umaskOf } from "./creation";
 import { type DirectRoute, DirectWriter } from "./direct/writer";
-import { isDenied, isOverQuota, Refusal, unlessAbsent } from "./faults";
+import { isDenied, isOverQuota, Refusal, unlessAbsent, unlessUnknown } from "./faults";
 import { folderMaker, type MakeFolder } from "./folders";
 import type { HadoopSite } from "./site";
 import { Spread } from "./spread";
@@ -30,6 +31,7 @@ const SMALLEST_BLOCK = MIB;
 const SMALL_FILE_BYTES = 256 * MIB;
 
 export class WebHdfsStore implements Store {
+    readonly hasExactVersions = true;
     private readonly uploader: Uploader;
 
     constructor(
@@ -107,6 +109,18 @@ export class WebHdfsStore implements Store {
         return filterInParallel(transfers, REQUESTS_IN_FLIGHT, ({ path, payload }) =>
             this.api.retrying(() => this.uploader.holds(path, payload)),
         );
+    }
+
+    checksums(folder: string, files: readonly Entry[]): Promise<(string | undefined)[]> {
+        type Answer = { FileChecksum?: { algorithm: string; bytes: string } };
+        return mapInParallel(files, REQUESTS_IN_FLIGHT, async ({ name }) => {
+            const path = posix.join(folder, name);
+            // The checksum of an encrypted file is not that of its content.
+            if ((await this.api.retrying(() => fileStatus(this.api, path)))?.encBit) return undefined;
+            const asking = this.api.call<Answer>("GET", path, { op: "GETFILECHECKSUM" });
+            const { FileChecksum } = (await unlessAbsent(unlessUnknown(asking))) ?? {};
+            return FileChecksum && checksumText(FileChecksum.algorithm, FileChecksum.bytes);
+        });
     }
 
     makeFolder(folder: string, mode?: number): Promise<void> {

@@ -45,6 +45,8 @@ export async function openS3(bucket: string, connection: Connection): Promise<St
 
 /** A bucket. Its folders are only the common beginnings of keys, so nothing makes or removes them. */
 class S3Store implements Store {
+    readonly hasExactVersions = true;
+
     constructor(private readonly bucket: Bucket) {}
 
     async stat(path: string): Promise<Entry | undefined> {
@@ -164,6 +166,13 @@ class S3Store implements Store {
             const chunks = await this.stream(path);
             return !!chunks && (await hashOf(chunks)) === (await sha256OfPayload(payload));
         });
+    }
+
+    /** Under KMS each object has an ETag of its own. Some gateways give zeros for a file that they did not write. */
+    async checksums(_folder: string, files: readonly Entry[]): Promise<(string | undefined)[]> {
+        return files.map(({ version }) =>
+            /^(?!0{32})[\da-f]{32}(-\d+)?$/i.test(version) ? version : undefined,
+        );
     }
 
     async remove(path: string): Promise<void> {
