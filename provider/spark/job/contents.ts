@@ -15,12 +15,13 @@ import {
     type JobFile,
     type LocalFile,
     type Member,
+    type NamedFile,
     nameInUri,
     type Role,
     uriForSpark,
 } from "./files";
 import type { JobSettings } from "./schema";
-import { fileOfSnapshot, Snapshots } from "./snapshot";
+import { fileOfSnapshot, snapshotOfBytes, Snapshots } from "./snapshot";
 import { zippedModules } from "./zip";
 
 /** In one package, and among the matches of one glob. */
@@ -119,7 +120,13 @@ function refuseAliasWithSlash(input: string, entry: string, projectDir: string):
     throw new InputError(input, fault, "List the file in `code`, which keeps its path.");
 }
 
-async function filesOf(role: Role, input: string, entry: string, job: Reader): Promise<JobFile[]> {
+async function filesOf(
+    role: (typeof FILE_INPUTS)[number],
+    at: number,
+    entry: string,
+    job: Reader,
+): Promise<JobFile[]> {
+    const input = role === "app" ? role : `${role}[${at}]`;
     // With `via`, a file: URI is a path on that host.
     if (isUri(entry) && (!entry.startsWith("file:") || job.via)) {
         return [{ role, uri: uriForSpark(entry) }];
@@ -132,11 +139,16 @@ async function filesOf(role: Role, input: string, entry: string, job: Reader): P
     for (const path of await expand(input, pattern, job.projectDir)) {
         const stats = statSync(path);
         if (role === "pyFiles" && stats.isDirectory()) {
-            files.push(await packageFile(input, path, job));
+            const zip = await packageFile(input, path, job);
+            files.push(zip);
+            job.named.push({ input: role, at, path, members: zip.members! });
             continue;
         }
         const name = nameOfFile(role, input, path, stats, role === "archives" ? undefined : alias);
-        const file = fileOfSnapshot(role, name, await job.snapshots.take(path));
+        const snapshot = await job.snapshots.take(path);
+        const member = { name: basename(path), isExecutable: (stats.mode & 0o100) > 0, ...snapshot };
+        job.named.push({ input: role, at, path, alias, members: [member] });
+        const file = fileOfSnapshot(role, name, snapshot);
         files.push(
             role === "archives" ? { ...file, alias: carriedName(input, alias ?? basename(path)) } : file,
         );
@@ -168,20 +180,16 @@ export interface FileBase {
 
 interface Reader extends FileBase {
     snapshots: Snapshots;
+    named: NamedFile[];
 }
 
 export async function readContents(job: Partial<JobSettings>, base: FileBase): Promise<JobContents> {
-    const reader = { ...base, snapshots: new Snapshots() };
+    const reader: Reader = { ...base, snapshots: new Snapshots(), named: [] };
     // Globs may overlap, and "*.py" takes in the app itself.
     const found = new Map<string, JobFile>();
     for (const role of FILE_INPUTS) {
         for (const [index, entry] of [job[role] ?? []].flat().entries()) {
-            for (const file of await filesOf(
-                role,
-                role === "app" ? role : `${role}[${index}]`,
-                entry,
-                reader,
-            )) {
+            for (const file of await filesOf(role, index, entry, reader)) {
                 const identity = "uri" in file ? file.uri : [file.name, file.digest, file.alias].join();
                 if (!found.has(identity)) found.set(identity, file);
             }
@@ -192,9 +200,12 @@ export async function readContents(job: Partial<JobSettings>, base: FileBase): P
 
     const properties: Conf = {};
     for (const [index, file] of (job.propertiesFiles ?? []).entries()) {
-        const text = await readTextFile(inProject(base.projectDir, file), `propertiesFiles[${index}]`);
+        const path = inProject(base.projectDir, file);
+        const text = await readTextFile(path, `propertiesFiles[${index}]`);
+        const member = { name: basename(path), ...snapshotOfBytes(Buffer.from(text)) };
+        reader.named.push({ input: "propertiesFiles", at: index, path, members: [member] });
         Object.assign(properties, parseProperties(text));
     }
     const code = job.code?.length ? await (await import("./code")).readCode(job, files, reader) : undefined;
-    return withAssembly({ files, properties, code }, job, base.projectDir);
+    return withAssembly({ files, properties, code, named: reader.named }, job, base.projectDir);
 }

@@ -17,6 +17,7 @@ export type Role = (typeof FILE_INPUTS)[number] | "code" | "environment" | "entr
 export interface Member {
     name: string;
     digest: string;
+    size?: number;
     isExecutable?: boolean;
     bytes(): Promise<Uint8Array>;
 }
@@ -56,11 +57,25 @@ export interface PlacedFile {
 
 export type JobFile = LocalFile | PlacedFile;
 
+/** A file or a package of this machine that an entry of an input has led to. */
+export interface NamedFile {
+    input: (typeof FILE_INPUTS)[number] | "propertiesFiles";
+    /** The index of that entry. */
+    at: number;
+    /** Absolute. */
+    path: string;
+    alias?: string;
+    /** By their paths from the folder that `path` is in. */
+    members: readonly Member[];
+}
+
 export interface JobContents {
     files: JobFile[];
     /** From `propertiesFiles`. */
     properties: Conf;
     code?: Code;
+    /** Where `files` and `properties` came from, for the run's record. */
+    named?: NamedFile[];
 }
 
 export const uriForSpark = (written: string): string => written.replaceAll(" ", "%20");

@@ -19,18 +19,21 @@ const MOST_KEPT = 32 * MIB;
 /** Both methods throw `SourceChanged` where the bytes that have the digest can no longer be had. */
 export interface Snapshot {
     digest: string;
+    size: number;
     bytes(): Promise<Uint8Array>;
     copyTo(path: string): Promise<void>;
 }
 
 export function snapshotOfBytes(bytes: Uint8Array): Snapshot {
-    return { digest: sha256(bytes), bytes: async () => bytes, copyTo: (path) => writeFile(path, bytes) };
+    const copyTo = (path: string): Promise<void> => writeFile(path, bytes);
+    return { digest: sha256(bytes), size: bytes.length, bytes: async () => bytes, copyTo };
 }
 
-async function snapshotOnDisk(source: string): Promise<Snapshot> {
+async function snapshotOnDisk(source: string, size: number): Promise<Snapshot> {
     const digest = await fileDigest(source);
     return {
         digest,
+        size,
         async bytes() {
             const bytes = await readFile(source);
             if (sha256(bytes) !== digest) throw new SourceChanged(source);
@@ -50,7 +53,7 @@ export class Snapshots {
     /** The calls are synchronous because that is several times as fast for many small files. */
     async take(path: string): Promise<Snapshot> {
         const { size } = statSync(path);
-        if (size > Math.min(LARGEST_KEPT, this.room)) return snapshotOnDisk(path);
+        if (size > Math.min(LARGEST_KEPT, this.room)) return snapshotOnDisk(path, size);
         this.room -= size;
         return snapshotOfBytes(readFileSync(path));
     }
