@@ -1,6 +1,6 @@
 import { createRequire } from "node:module";
 import * as pulumi from "@pulumi/pulumi";
-import { ALWAYS_DELETES_FIRST, CANNOT_IMPORT, withSecretRevision } from "../provider/pulumi/options";
+import { ALWAYS_DELETES_FIRST, CANNOT_IMPORT, withRepeats } from "../provider/pulumi/options";
 import { missingInputs, resourcesBehind, secretPaths, withBigintsAsText, withStoreAccess } from "./inputs";
 
 export type Kind = "CondaArchive" | "HdfsDataset" | "SparkJob" | "GpuWorkerPool";
@@ -88,6 +88,7 @@ export abstract class SparkyardResource extends pulumi.CustomResource {
             secrets: secretPaths(inputs),
             missing: missingInputs(inputs),
             replaceOnChanges: options.replaceOnChanges,
+            secretOutputs: options.additionalSecretOutputs,
             customTimeouts: options.customTimeouts,
         };
         const declared = Object.fromEntries(
@@ -100,10 +101,7 @@ export abstract class SparkyardResource extends pulumi.CustomResource {
             {
                 ...options,
                 dependsOn: withDependencies(options, inputs),
-                additionalSecretOutputs: [
-                    "record",
-                    ...withSecretRevision(options.additionalSecretOutputs ?? []),
-                ],
+                additionalSecretOutputs: ["record", ...withRepeats(options.additionalSecretOutputs ?? [])],
                 // A replacement takes over the same destination, run record or allocation.
                 deleteBeforeReplace: true,
             },

@@ -93,7 +93,7 @@ export interface SparkJobArgs {
      */
     resultFile?: Input<string>;
     /**
-     * Where `sparkyard_job.save` puts files, in a folder for each run: a path or a URI. By default they go to the
+     * Where each run gets a folder for its artifacts and its record: a path or a URI. By default they go to the
      * cluster's staging folder on YARN and Kubernetes, and elsewhere to the state folder of the machine that submits.
      * @example "hdfs:///models"
      */
@@ -219,12 +219,14 @@ export class SparkJob extends SparkyardResource {
     declare readonly applicationId: pulumi.Output<string>;
     /** The run's page on the cluster, or `""` where there is none. */
     declare readonly trackingUrl: pulumi.Output<string>;
-    /** New for each run. On YARN the application is tagged `sparkyard-<runId>`. */
+    /** New for each run; with `reuse`, that of the reused one. On YARN the application is tagged `sparkyard-<runId>`. */
     declare readonly runId: pulumi.Output<string>;
     /** What the program gave to `sparkyard_job.report` and wrote to `resultFile`; empty until the job has succeeded. */
     declare readonly result: pulumi.Output<Record<string, unknown>>;
-    /** The URIs of what the program gave to `sparkyard_job.save`, by name; empty until the job has succeeded. */
+    /** The URIs of what the program saved or wrote to an `output`, by name; empty until the job has succeeded. */
     declare readonly artifacts: pulumi.Output<Record<string, string>>;
+    /** The folder of the run that has the artifacts and their record, or `""` where there is none. `sparkyard show` takes it. */
+    declare readonly artifactsUri: pulumi.Output<string>;
 
     constructor(name: string, args: SparkJobArgs, options?: pulumi.CustomResourceOptions) {
         const { environment, cluster = local(), ...rest } = args ?? {};
@@ -236,12 +238,16 @@ export class SparkJob extends SparkyardResource {
             environment: environment?.reference ?? environment,
             upstream: found.then(({ upstream }) => upstream),
             datasets: found.then(({ datasets }) => datasets),
+            data: found.then(({ data }) => data),
         };
         super(
             "SparkJob",
             name,
             inputs,
-            ["state", "applicationId", "trackingUrl", "runId", "result", "artifacts"],
+            [
+                ...["state", "applicationId", "trackingUrl", "runId", "result", "artifacts", "artifactsUri"],
+                ...["sourceRunId", "contentDigest"],
+            ],
             options,
         );
         this.result = unlessFailed(this.state, this.result);
@@ -250,6 +256,7 @@ export class SparkJob extends SparkyardResource {
             this.state,
             this.artifacts.apply((stored) => stored ?? {}),
         );
+        this.artifactsUri = this.artifactsUri.apply((stored) => stored ?? "");
         void warnOfUnwatched(rest.triggers, this);
     }
 }

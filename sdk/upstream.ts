@@ -1,17 +1,18 @@
 /** Finds the resources behind a job's inputs, in a TypeScript program. */
 import * as pulumi from "@pulumi/pulumi";
 import { unwatchedTrigger } from "../provider/pulumi/options";
-import type { Lookup } from "../provider/pulumi/upstream";
+import { type Lookup, OPTIONAL_OUTPUTS } from "../provider/pulumi/upstream";
 import type { HdfsDataset } from "./hdfs-dataset";
 import { knownValue, objectsIn, resourcesBehind } from "./inputs";
 import { kindOf } from "./resource";
 
 /** A preview shows a missing output as unknown, so only the resource's other outputs can tell that it is missing. */
 async function output(resource: object, name: string): Promise<unknown> {
-    // `revision` and `stateVersion` are not for programs, so no class declares them.
+    // Most of these are not for programs, so no class declares them.
     const outputs = resource as Record<string, pulumi.Output<unknown>>;
-    if (name !== "revision" || (await knownValue(outputs.stateVersion!)) === undefined) return outputs[name];
-    return (await knownValue(outputs.revision!)) ? outputs.revision : undefined;
+    const isKnown =
+        OPTIONAL_OUTPUTS.includes(name) && (await knownValue(outputs.stateVersion!)) !== undefined;
+    return !isKnown || (await knownValue(outputs[name]!)) ? outputs[name] : undefined;
 }
 
 export function lookupIn(given: Record<string, unknown>): Lookup<object> {

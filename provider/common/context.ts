@@ -26,6 +26,8 @@ export interface Context extends Progress {
     stackId(): Promise<string>;
     /** The inputs that the program marked as secret. */
     readonly secrets: readonly InputPath[];
+    /** The outputs that the program marked as secret. */
+    readonly secretOutputs?: readonly string[];
     /** The inputs that the last `up` was given, whether or not it had anything to do; where the adapter knows them. */
     readonly lastInputs?: unknown;
     /** Told to `check` alone: the resource has no state, so `create` follows with no `diff` before it. */

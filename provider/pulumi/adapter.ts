@@ -51,7 +51,7 @@ async function serve<T>(
     call: (context: Context) => Promise<T>,
     action?: Action,
 ): Promise<T> {
-    const { urn, secrets, note } = subject.identity;
+    const { urn, secrets, secretOutputs, note } = subject.identity;
     const { close, ...progress } = reporterFor(urn, (text) => shown(text, subject));
     const { end, ...engine } = beginCall();
     const limit = timeLimit(subject.identity, action, engine.signal);
@@ -67,6 +67,7 @@ async function serve<T>(
             isOnTerminal: isOnTerminal(),
             owner: id,
             secrets,
+            secretOutputs,
             note,
         });
     } catch (error) {

@@ -8,6 +8,7 @@ export type Action = "create" | "update" | "read" | "delete";
 /** A dynamic provider is told none of them, so they travel with the inputs. */
 export interface Options {
     replaceOnChanges?: string[];
+    secretOutputs?: string[];
     /** As Go writes a duration: "1h30m", "500ms". */
     customTimeouts?: Partial<Record<Action, string>>;
 }
@@ -21,10 +22,17 @@ export const ALWAYS_DELETES_FIRST =
 export const unwatchedTrigger = (what: string): string =>
     `triggers: sparkyard cannot see when ${what} changes. In its place, give the outputs or values that should run the job again.`;
 
-/** `revision` repeats a digest or a run's id, so it is as secret as they are. */
-export function withSecretRevision(secretOutputs: readonly string[]): string[] {
-    const isRepeated = secretOutputs.some((name) => name === "digest" || name === "runId");
-    return [...secretOutputs, ...(isRepeated ? ["revision"] : [])];
+/** By output, those that repeat it or are a digest of it. */
+const REPEATS: Record<string, string[] | undefined> = {
+    digest: ["revision"],
+    runId: ["revision", "sourceRunId", "artifactsUri"],
+    artifacts: ["artifactsUri"],
+    result: ["contentDigest"],
+};
+
+/** What repeats a secret output is as secret. */
+export function withRepeats(secretOutputs: readonly string[]): string[] {
+    return [...new Set([...secretOutputs, ...secretOutputs.flatMap((name) => REPEATS[name] ?? [])])];
 }
 
 /** The keys in an option's path, such as `conf["spark.x"]` or `args[*]`. */

@@ -11,6 +11,16 @@ export const MARK_OF_WORK: Record<string, string | undefined> = {
     SparkJob: "runId",
 };
 
+/** A resource lacks these if an earlier release stored it, or if they do not apply. */
+export const OPTIONAL_OUTPUTS = ["revision", "sourceRunId", "contentDigest", "artifactsUri", "selection"];
+
+/** For each kind that holds data, the outputs that make up its entry in a job's `data`. */
+const DATA: Record<string, Record<string, string> | undefined> = {
+    HdfsDataset: { uri: "uri", digest: "digest" },
+    ExternalDataset: { uri: "uri", digest: "digest", selection: "selection" },
+    SparkJob: { uri: "artifactsUri", digest: "contentDigest", runId: "sourceRunId" },
+};
+
 /** How the SDK, which has objects, or the plugin, which has URNs, finds resources and reads them. */
 export interface Lookup<Resource> {
     /** Those whose outputs the named inputs were computed from, each once. */
@@ -19,7 +29,7 @@ export interface Lookup<Resource> {
     heldBy(inputs: string[]): Promise<Resource[]>;
     /** Undefined for a resource of another package. */
     kindOf(resource: Resource): string | undefined;
-    /** Undefined for a `revision` that an earlier release did not store. */
+    /** Undefined for one of `OPTIONAL_OUTPUTS` that the resource does not have. */
     output(resource: Resource, name: string): Promise<unknown>;
     /** A dataset's destination as the program wrote it; undefined for any other resource. */
     destinationOf(resource: Resource): unknown;
@@ -29,6 +39,7 @@ export interface Lookup<Resource> {
 interface Upstream {
     upstream: unknown[];
     datasets: unknown[][] | undefined;
+    data: Record<string, unknown>[] | undefined;
 }
 
 /** `inputs` names those of the job but `environment` and `cluster`, which count by their own values. */
@@ -41,8 +52,22 @@ export async function upstreamOf<Resource>(
     const marked = (await computedFrom(inputs)).filter(markOf);
     const held = await heldBy(inputs.filter((input) => !ignoreChanges.includes(input)));
     const watched = held.filter((resource) => kindOf(resource) && !marked.includes(resource));
+    async function markedBy(resource: Resource): Promise<unknown> {
+        // A job that has kept an earlier run's artifacts has done no new work.
+        const source = kindOf(resource) === "SparkJob" ? await output(resource, "sourceRunId") : undefined;
+        return source ?? output(resource, markOf(resource)!);
+    }
+    async function dataOf(resource: Resource): Promise<Record<string, unknown>> {
+        const data: Record<string, unknown> = { kind: kindOf(resource) };
+        for (const [field, name] of Object.entries(DATA[kindOf(resource)!]!)) {
+            const value = await output(resource, name);
+            if (value !== undefined && value !== "") data[field] = value;
+        }
+        return data;
+    }
+    const data = [...marked, ...watched].filter((resource) => DATA[kindOf(resource)!]).map(dataOf);
     const marks = await Promise.all([
-        ...marked.map((resource) => output(resource, markOf(resource)!)),
+        ...marked.map(markedBy),
         ...watched.map((resource) => output(resource, "revision")),
     ]);
     const datasets = marked
@@ -51,5 +76,6 @@ export async function upstreamOf<Resource>(
     return {
         upstream: marks.filter((mark) => mark !== undefined),
         datasets: datasets.length > 0 ? await Promise.all(datasets) : undefined,
+        data: data.length > 0 ? await Promise.all(data) : undefined,
     };
 }

@@ -22,6 +22,12 @@ export interface Location {
     uri: string;
 }
 
+export const inside = ({ store, path, uri }: Location, name: string): Location => ({
+    store,
+    path: `${path.replace(/\/$/, "")}/${name}`,
+    uri: `${uri.replace(/\/$/, "")}/${name}`,
+});
+
 export interface OpenOptions {
     /** The input that gave the URI, to name in errors. */
     input?: string;

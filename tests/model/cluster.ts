@@ -17,7 +17,11 @@ export interface Program {
     /** It prints this and fails. */
     error?: string;
     /** What it reports. */
-    result?: object;
+    result?: { of: string };
+    /** Its argument. */
+    version?: string;
+    /** What it writes to, and how. The second half is written only by a program that ends by itself. */
+    output?: { folder: string; name: string; write(half: 0 | 1): void };
 }
 
 /** From the submit until the cluster has the application, and from then until it runs. */
@@ -99,9 +103,12 @@ export class MemoryCluster {
                 else application.end({ state: "succeeded" }, at);
             }
             if (!application.program) continue;
-            const { lastsMs, error } = application.program;
+            const { lastsMs, error, output } = application.program;
+            if (application.startedAt === undefined) output?.write(0);
             const endsAt = (application.startedAt ??= at) + lastsMs;
-            if (endsAt <= now) application.end({ state: error ? "failed" : "succeeded" }, endsAt);
+            if (endsAt > now) continue;
+            output?.write(1);
+            application.end({ state: error ? "failed" : "succeeded" }, endsAt);
         }
     }
 
@@ -168,6 +175,7 @@ export class MemoryCluster {
         return {
             address: this.address,
             ledger: this.ledgers.of(user),
+            artifacts: {},
             spares: { mailbox: async (run) => this.mailboxOf(run) },
             prepare: async (run) => ({
                 plan: { paddedConf: {}, args: [] } as never,
@@ -184,7 +192,9 @@ export class MemoryCluster {
                 const application = started(run);
                 const result =
                     name === "journal" && !application?.isCleanedUp && application?.program!.result;
-                return result ? JSON.stringify({ version: 1, curves: [], saved: null, result }) : undefined;
+                const output = application?.program!.output;
+                const saved = output ? { folder: output.folder, names: [output.name] } : null;
+                return result ? JSON.stringify({ version: 1, curves: [], saved, result }) : undefined;
             },
             stop: async (run) => {
                 for (const each of this.applicationsOf(run)) {

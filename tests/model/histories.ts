@@ -6,8 +6,9 @@ const oneOf = <const T extends unknown[]>(...values: T): fc.Arbitrary<T[number]>
     fc.constantFrom(...values);
 
 const inputs = fc.record({
-    /** There are few, so that an edit is often a revert. */
-    version: oneOf("a", "a", "b", "c"),
+    /** There are few, so that an edit is often a revert. Those that start alike make the same. */
+    version: oneOf("a", "a", "b", "a with a comment"),
+    reuse: oneOf(undefined, true, true, true),
     wait: oneOf(true, true, false),
     retries: oneOf(0, 0, 1),
     timeout: oneOf(undefined, undefined, "2s"),
@@ -19,6 +20,7 @@ const step = fc.record({
     event: oneOf(
         ...(["nothing", "nothing", "nothing", "a second passes", "an hour passes"] as const),
         ...(["a node is lost", "a person kills", "the cluster forgets", "a rename", "a move"] as const),
+        ...(["a file is lost", "a file changes"] as const),
     ),
     /** The inputs from here on. */
     edit: fc.option(inputs, { nil: undefined, freq: 2 }),
@@ -29,12 +31,25 @@ const step = fc.record({
         fc.record({ kind: oneOf("kill", "kill", ...TROUBLES), moment: fc.oneof(fc.nat(40), fc.nat(110)) }),
         { nil: undefined, freq: 4 },
     ),
+    /** What goes on beside the command, where the job has an `artifactsDir`. */
+    beside: fc.option(
+        fc.record({
+            work: oneOf("gc", "gc", "a", "b", "a with a comment", "destroy"),
+            moment: fc.oneof(fc.constant(0), fc.nat(60), fc.nat(160)),
+            requests: fc.oneof(fc.nat(12), fc.nat(60)),
+            pause: fc.oneof(fc.nat(20), fc.constant(Infinity)),
+            isKilled: oneOf(false, false, true),
+        }),
+        { nil: undefined, freq: 3 },
+    ),
 });
 
 export const histories = fc.noBias(
     fc.record({
         /** Like Kubernetes, like YARN, or like a driver on this machine, whose record goes once it is stored. */
         ledger: oneOf("shared", "for each user", "on this machine"),
+        /** Without one, its runs have no folders, and `reuse` is left out. */
+        hasArtifactsDir: oneOf(false, false, true),
         inputs,
         /** What the programs do, in the order in which they start. Any later one succeeds. */
         programs: fc.array(
@@ -50,19 +65,43 @@ export type History = ValueOf<typeof histories>;
 export type Step = ValueOf<typeof step>;
 export type Inputs = ValueOf<typeof inputs>;
 
-const PLAIN: Inputs = { version: "a", wait: true, retries: 0, timeout: undefined, keepWarm: undefined };
+const PLAIN: Inputs = {
+    version: "a",
+    reuse: true,
+    wait: true,
+    retries: 0,
+    timeout: undefined,
+    keepWarm: undefined,
+};
 
 const calm = (
     command: Step["command"],
     edit: Partial<Inputs> = {},
     event: Step["event"] = "nothing",
 ): Step => ({
-    ...{ event, command, isColleague: false, trouble: undefined },
+    ...{ event, command, isColleague: false, trouble: undefined, beside: undefined },
     edit: { ...PLAIN, ...edit },
 });
 
+type Tour = Omit<History, "inputs" | "hasArtifactsDir"> & Partial<History>;
+
+const REUSE: Tour = {
+    ledger: "shared",
+    hasArtifactsDir: true,
+    programs: [],
+    steps: [
+        calm("up"),
+        calm("up", { version: "a with a comment" }),
+        calm("up", { version: "b" }),
+        calm("up", { version: "a with a comment" }),
+        calm("destroy"),
+        calm("up"),
+    ],
+};
+
 /** Between them, these take every action. Those with a refresh are too rare among the seeded ones. */
-const TOURS: Omit<History, "inputs">[] = [
+const TOURS: Tour[] = [
+    REUSE,
     {
         ledger: "for each user",
         programs: ["fails", "succeeds"],
@@ -113,10 +152,20 @@ const MOST_MOMENTS = 130;
 
 /** Each tour with one trouble, at each moment of each command in turn. */
 export function* troubledTours(kind: Trouble["kind"]): Generator<History> {
-    for (const { ledger, programs, steps } of TOURS)
+    for (const { steps, ...tour } of TOURS)
         for (const [at, step] of steps.entries())
             for (let moment = 0; moment < MOST_MOMENTS; moment++) {
                 const troubled = steps.with(at, { ...step, trouble: { kind, moment } });
-                yield { ledger, inputs: PLAIN, programs, steps: troubled };
+                yield { hasArtifactsDir: false, inputs: PLAIN, ...tour, steps: troubled };
             }
+}
+
+/** The revert of the tour of `reuse`, with a `gc` that starts at each of its moments, and pauses after each request. */
+export function* revertsBesideGc(): Generator<History> {
+    const steps = REUSE.steps.slice(0, 4);
+    for (let moment = 0; moment < 70; moment += 2)
+        for (let requests = 0; requests < 24; requests++) {
+            const beside = { work: "gc", moment, requests, pause: Infinity, isKilled: false } as const;
+            yield { ...(REUSE as History), inputs: PLAIN, steps: steps.with(3, { ...steps[3]!, beside }) };
+        }
 }

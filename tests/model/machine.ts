@@ -1,5 +1,5 @@
 /**
- * Puts a clock, a host and clusters in memory under the real SparkJob, and watches `decide`.
+ * Puts a clock, a host, a store and clusters in memory under the real SparkJob, and watches `decide`.
  * Import it before anything of the provider.
  */
 import files from "node:fs/promises";
@@ -8,12 +8,14 @@ import type { Context } from "../../provider/common/context";
 import type { Job } from "../../provider/spark/job/schema";
 import type { Action, decide, Facts } from "../../provider/spark/run/decide";
 import type { ClusterDriver } from "../../provider/spark/run/driver";
+import type { Store } from "../../provider/storage";
 
 export type Decide = (facts: Facts) => Action;
 
 export const machine = {
     now: 0,
     open: undefined as unknown as (job: Job, context: Context) => ClusterDriver,
+    storeFor: undefined as unknown as (context: Context) => Store,
     /** Stands between the loop and the real `decide`. */
     decide: (facts: Facts, real: Decide): Action => real(facts),
 };
@@ -34,6 +36,22 @@ jest.mock(PROVENANCE, () => ({
     ...jest.requireActual(PROVENANCE),
     describeRun: async () => ({ reports: true }),
 }));
+
+jest.mock("../../provider/storage", () => ({
+    ...jest.requireActual("../../provider/storage"),
+    openLocation: async (uri: string, _: unknown, context: Context) => ({
+        ...{ uri, path: uri.slice("hdfs://".length) },
+        store: machine.storeFor(context),
+    }),
+}));
+
+const INPUTS = "../../provider/spark/run/folder/inputs";
+
+// Only that a record has been begun counts here.
+jest.mock(INPUTS, () => {
+    const actual = jest.requireActual(INPUTS);
+    return { ...actual, writeInputs: (folder) => folder.store.write(actual.inputsFile(folder).path, "{}") };
+});
 
 /** Makes pure functions of a module remember their answers. Working those out took most of a history's time. */
 function remember(module: string, keys: Record<string, (...args: any[]) => unknown>) {
@@ -59,6 +77,7 @@ remember("spark/job/seals", { sealsOf: first });
 remember("spark/job/secrets", { jobSecrets: firstAsText, jobSecretValues: firstAsText });
 remember("spark/run/spare/shape", { shapeOf: firstAsText, holdingsOf: () => "alike" });
 remember("spark/submit/wrapper", { wrapperSource: first });
+remember("spark/run/folder/root", { foldersNamedBy: () => "none" });
 remember("common/digest", { digestOf: firstAsText });
 
 /** Unlike `jest.spyOn`, this keeps no record of millions of calls. */

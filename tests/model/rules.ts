@@ -10,6 +10,7 @@ export const RULES = {
     verdict: "The cluster gives the verdict",
     ours: "Touch only what is ours",
     cost: "No node-hours by accident",
+    whole: "A job's artifacts are those of a success, and whole",
 };
 
 /** One start of the job's program. */
@@ -34,6 +35,8 @@ export class Referee {
     constructor(
         readonly stack: Stack,
         private readonly check: (holds: unknown, rule: keyof typeof RULES, fault: string) => void,
+        /** It may be any stack's. */
+        private readonly applicationOf: (runId: string) => Application | undefined,
     ) {}
 
     onUp({ version, retries }: Inputs) {
@@ -74,8 +77,14 @@ export class Referee {
         return this.launches.findLast(({ application }) => application.runId === this.stack.state?.run.id);
     }
 
+    private get storedVersion(): string | undefined {
+        const { reuses } = this.stack.state?.run ?? {};
+        return reuses ? this.applicationOf(reuses.id)?.program!.version : this.stored?.version;
+    }
+
     hasStoredSuccessOf({ version }: Inputs): boolean {
-        return this.stack.state?.run.state === "succeeded" && this.stored?.version === version;
+        const { run, lost } = this.stack.state ?? {};
+        return run?.state === "succeeded" && !lost && this.storedVersion === version;
     }
 
     /** After any command, however it went. */
@@ -88,14 +97,24 @@ export class Referee {
             check(place >= this.oldestValid, "once", "state has gone back to an earlier run");
             this.oldestValid = place;
         }
-        if (run?.state === "succeeded") {
+        if (this.stack.state?.lost && stored) stored.isUnwanted = true;
+        if (run?.reuses) {
+            const { ending, program } = this.applicationOf(run.reuses.id) ?? {};
+            check(ending?.state === "succeeded", "whole", "a run that has not succeeded is reused");
+            check(result?.of === program?.result!.of, "verdict", "the result is not the reused run's");
+            for (const launch of this.launches) launch.isUnwanted = true;
+        } else if (run?.state === "succeeded") {
             check(
                 ending?.state === "succeeded",
                 "verdict",
                 "state has a success that the cluster has not had",
             );
             if (result && !isCleanedUp && !isForgotten)
-                check(result.of === stored?.application.id, "verdict", "the result is not that run's");
+                check(
+                    result.of === stored?.application.program!.result!.of,
+                    "verdict",
+                    "the result is not that run's",
+                );
         }
         if (stored && (run?.state === "failed" || run?.state === "lost")) {
             check(ending, "verdict", "state has a failure of a run that is going on");
@@ -132,6 +151,6 @@ export class Referee {
         }
         check(run?.state !== "failed" && run?.state !== "lost", "verdict", "a failed job does not fail `up`");
         if (wait) check(run?.state === "succeeded" && result, "verdict", "`up` ends with no verdict");
-        check(stored?.version === version, "once", "the change has not run");
+        check(this.storedVersion === version, "once", "the change has not run");
     }
 }

@@ -25,7 +25,8 @@ const OUTAGE_MS = { outage: 3000, "long outage": 400_000 };
 const MOST_MOMENTS = 5000;
 
 /** The requests that change nothing. */
-const READS = /^(read|list|observe|prepare|mailbox|wasTaken|driverOutput|recentOutput|document)$/;
+const READS =
+    /^(read|list|stat|all|checksums|observe|prepare|mailbox|wasTaken|driverOutput|recentOutput|document)$/;
 
 export class Runner {
     /** Whether the engine is there to store an answer. */
@@ -34,6 +35,8 @@ export class Runner {
     /** The names of the requests that it has made to change something. */
     readonly changes: string[] = [];
     readonly tidying: (() => Promise<void>)[] = [];
+    /** Lets another process act first. */
+    beforeRequest?: (moment: number) => Promise<void>;
     private readonly leaving = new AbortController();
     private moments = 0;
     private isDead = false;
@@ -88,6 +91,7 @@ export class Runner {
     }
 
     private async request(name: string, method: (...args: unknown[]) => any, args: unknown[]) {
+        if (this.beforeRequest) await this.beforeRequest(this.moments);
         const before = this.pass(`before ${name}`);
         if (machine.now < this.silentUntil) throw SILENCE;
         if (!READS.test(name)) this.changes.push(name);

@@ -35,7 +35,7 @@ export class Stack {
         const keep = async (made: StoredJob, hasFailed: boolean) => {
             this.store(runner, id, made, hasFailed);
             context.onceStored(() => sparkJob.markStored(made, context));
-            for (const tidy of runner.tidying.splice(0)) await tidy().catch(() => {});
+            await this.tidy(runner);
         };
         const made = await (
             state ? sparkJob.update(state, job, context) : sparkJob.create(job, context)
@@ -59,6 +59,11 @@ export class Stack {
         if (!this.state) return;
         await sparkJob.delete(this.state, runner.contextFor(this.id!, this.name));
         this.store(runner, undefined, undefined);
+        await this.tidy(runner);
+    }
+
+    private async tidy(runner: Runner) {
+        for (const tidy of runner.tidying.splice(0)) await tidy().catch(() => {});
     }
 
     private store(runner: Runner, id: string | undefined, state: StoredJob | undefined, hasFailed = false) {

@@ -4,15 +4,25 @@ import type { Context } from "../../provider/common/context";
 import type { Job } from "../../provider/spark/job/schema";
 import type { Action, Facts } from "../../provider/spark/run/decide";
 import type { ClusterDriver } from "../../provider/spark/run/driver";
+import { deletedJobs } from "../../provider/spark/run/history/past-runs";
+import { isActive } from "../../provider/spark/run/record";
+import { Artifacts, ARTIFACTS_DIR } from "./artifacts";
 import { type Application, MemoryCluster, type Program } from "./cluster";
 import type { History, Inputs, Step } from "./histories";
+import { Beside, gc } from "./others";
 import { Referee, RULES } from "./rules";
 import { Runner } from "./runner";
 import { Stack } from "./stack";
 
 const START = Date.UTC(2026, 0);
 const [USER, COLLEAGUE] = ["user", "colleague"];
-const CALM = { event: "nothing", edit: undefined, isColleague: false, trouble: undefined } as const;
+const CALM = {
+    event: "nothing",
+    edit: undefined,
+    isColleague: false,
+    trouble: undefined,
+    beside: undefined,
+} as const;
 
 /** Decides in place of `decide`, to put a fault into the loop. */
 export type Fault = (facts: Facts, decide: Decide) => Action;
@@ -22,6 +32,10 @@ let worlds = 0;
 class World {
     private readonly lineage = String(++worlds).padStart(10, "0").padEnd(20, "0");
     private readonly clusters: MemoryCluster[];
+    /** Another stack, on a cluster of its own, with the same `artifactsDir`. */
+    private readonly neighbour = new Stack("neighbour", "f".repeat(20));
+    private readonly north: MemoryCluster;
+    private readonly artifacts: Artifacts;
     private readonly referees: Referee[] = [];
     private readonly programs: History["programs"];
     private readonly log: string[] = [];
@@ -42,13 +56,19 @@ class World {
         const isLikeYarn = history.ledger === "for each user";
         const traits = { sharesMarks: isLikeYarn, forgetsRetired: !isLikeYarn };
         this.clusters = ["east", "west"].map((name) => new MemoryCluster(this.programOf, name, traits));
+        this.north = new MemoryCluster(this.neighbourProgramOf, "north");
+        this.artifacts = new Artifacts(this.check, this.applicationOf);
         this.inputs = history.inputs;
         this.programs = [...history.programs];
         this.addStack();
         machine.now = START;
         machine.open = (job, context) => this.open(job, context);
+        machine.storeFor = (context) => this.artifacts.store.reachedBy((context as any).runner);
         machine.decide = (facts, decide) => {
             const action = fault(facts, decide);
+            const isNeighbours =
+                facts.goal === "up" ? facts.job.name === "neighbour" : facts.stored.address === "north";
+            if (isNeighbours) return action;
             this.runner.pass(`between ${this.lastAction} and ${action.do}`);
             this.log.push((this.lastAction = action.do));
             return action;
@@ -76,8 +96,12 @@ class World {
         if (!holds) this.broken ??= `${RULES[rule]}: ${fault}.`;
     };
 
+    private readonly applicationOf = (id: string): Application | undefined =>
+        [...this.applications, ...this.north.applications].findLast(({ runId }) => runId === id);
+
     private addStack() {
-        this.referees.push(new Referee(new Stack(`stack ${this.referees.length}`, this.lineage), this.check));
+        const stack = new Stack(`stack ${this.referees.length}`, this.lineage);
+        this.referees.push(new Referee(stack, this.check, this.applicationOf));
     }
 
     private readonly programOf = ([version]: string[], application: Application): Program => {
@@ -90,12 +114,34 @@ class World {
             lastsMs: kind === "is slow" ? 3000 : 100,
             lacksRoomMs: kind === "lacks room" ? 5000 : 0,
             error: kind === "fails" ? `ValueError: in ${application.id}` : undefined,
+            version,
             result: { of: application.id },
+            ...(this.history.hasArtifactsDir && this.artifacts.workOf(version!, application)),
         };
     };
 
+    /** Every other one fails, after it has written all its files. */
+    private readonly neighbourProgramOf = ([version]: string[], application: Application): Program => ({
+        ...{ lastsMs: 100, version, ...this.artifacts.workOf(version!, application) },
+        error: this.north.applications.length % 2 ? "ValueError: in the north" : undefined,
+    });
+
+    private startBeside({ work, ...timing }: NonNullable<Step["beside"]>, note: (text: string) => void) {
+        const { neighbour, artifacts } = this;
+        const cluster = { ...this.job.cluster, hadoopConfDir: "north" };
+        const { example, artifactsDir } = this.job;
+        const job = { name: "neighbour", cluster, example, artifactsDir, args: [work], reuse: true };
+        this.log.push(`beside: ${work} ${JSON.stringify(timing)}\n   `);
+        async function act(runner: Runner) {
+            if (work === "gc") return gc(artifacts.store, runner);
+            return work === "destroy" ? neighbour.destroy(runner) : neighbour.up(job, runner);
+        }
+        return new Beside(timing, act, note);
+    }
+
     private open(job: Job, context: Context): ClusterDriver {
         const { runner } = context as Context & { runner: Runner };
+        if (job.name === "neighbour") return runner.reaching(this.north.open(job, context));
         const cluster = this.clusters.find(({ address }) => address === (job.cluster as any).hadoopConfDir)!;
         const driver = cluster.open(job, context, runner.user);
         this.ledgersUsed.add(`${runner.user} ${cluster.address}`);
@@ -113,13 +159,14 @@ class World {
     }
 
     private get job(): Job {
-        const { version, ...inputs } = this.inputs;
+        const { version, reuse, ...inputs } = this.inputs;
         const cluster = {
             kind: "yarn",
             deployMode: "cluster",
             hadoopConfDir: this.clusters[this.cluster]!.address,
         };
-        return { ...inputs, cluster, example: "train.py", args: [version], retryDelay: "1s" } as Job;
+        const kept = this.history.hasArtifactsDir && { reuse, artifactsDir: ARTIFACTS_DIR };
+        return { ...inputs, ...kept, cluster, example: "train.py", args: [version], retryDelay: "1s" } as Job;
     }
 
     /** Whether state has heard of all that the stack has on record. Only then may it be renamed or moved. */
@@ -149,6 +196,8 @@ class World {
         if (event === "a person kills") last?.end({ state: "failed", killed: true });
         if (event === "the cluster forgets")
             for (const each of this.applications) each.isForgotten = each.ending !== undefined;
+        if (event === "a file is lost" || event === "a file changes")
+            this.artifacts.damage(this.referee.stack, event === "a file is lost");
         // The renamed stack stays as it is, and a new one takes its name.
         if (event === "a rename" && this.isAllStored) this.addStack();
         if (event === "a move" && this.isAllStored) this.cluster = 1 - this.cluster;
@@ -185,7 +234,14 @@ class World {
         );
     }
 
-    private async take({ event, edit, isColleague, trouble, ...step }: Step): Promise<Error | undefined> {
+    private async take({
+        event,
+        edit,
+        isColleague,
+        trouble,
+        beside,
+        ...step
+    }: Step): Promise<Error | undefined> {
         this.happen(event);
         // A destroy gets no inputs, so it cannot find a run on a cluster that state has not heard of.
         const command = /destroy|replace/.test(step.command) && this.isInMidMove ? "up" : step.command;
@@ -197,6 +253,8 @@ class World {
             this.log.push(`<${text}>`);
             // The other messages have ids in them.
             if (/^(kill|lost answer|Running) /.test(text)) this.met.add(text);
+            else if (/Reusing|made the same|An artifact/.test(text))
+                this.met.add(text.replace(/ (the run|in) .*/, ""));
         };
         const runner = (this.runner = new Runner(user, trouble, note));
         const { referee, check } = this;
@@ -204,17 +262,32 @@ class World {
         const [before, others] = [stack.state, this.othersWork()];
         const wasDone = referee.hasStoredSuccessOf(this.inputs);
 
+        const other = this.history.hasArtifactsDir && beside ? this.startBeside(beside, note) : undefined;
+        runner.beforeRequest = other && ((moment) => other.catchUp(moment));
+        const watch = this.artifacts.watch(
+            stack,
+            this.job,
+            command,
+            this.isAllStored && !(before && isActive(before.run)),
+        );
+
+        // Each command is a new process.
+        deletedJobs.clear();
         this.lastAction = "the start";
         const error = await this.give(command).then(
             () => undefined,
             (thrown: Error) => thrown,
         );
         runner.end();
+        await other?.catchUp();
+        other?.runner.end();
         if (error) this.log.push(`fails: ${error.message}`);
 
         const own = this.applications.filter(({ owner }) => stack.ids.has(owner));
         referee.onStored();
         check(this.othersWork() === others, "ours", "another stack's work was changed");
+        for (const each of [...this.referees.map((referee) => referee.stack), this.neighbour])
+            this.artifacts.checkWhole(each);
         if (command === "preview") check(runner.changes.length === 0, "preview", runner.changes.join());
         if (command === "up" && wasDone)
             check(
@@ -230,6 +303,7 @@ class World {
             if (command.startsWith("up"))
                 referee.onCalmUp(this.inputs, error, command === "up" ? before?.run : stack.state?.run);
             else check(!error, "verdict", `${command} fails: ${error?.stack}`);
+            if (!error && !other) watch.check(/submit|send/.test(runner.changes.join()));
             if (command === "destroy" && before) this.checkNothingIsLeft(own);
         }
         if (this.broken) throw new Error(`${this.broken}\n${this.log.join(" ")}`);

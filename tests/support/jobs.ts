@@ -3,9 +3,11 @@ import { join } from "node:path";
 import fc from "fast-check";
 import type { InputPath } from "../../provider/common/context";
 import { PartialFailure } from "../../provider/common/errors";
+import { lineageOf } from "../../provider/common/ids";
 import { sparkJob } from "../../provider/resources/spark-job";
 import type { StoredJob } from "../../provider/resources/spark-job/state";
 import { parseInputs } from "../../provider/resources/validation";
+import { deletedJobs } from "../../provider/spark/run/history/past-runs";
 import { type Files, writeFiles } from "../testbed/project";
 import { scratch, waitFor } from "../testbed/run";
 import { testContext } from "./context";
@@ -15,6 +17,7 @@ export class JobUnderTest {
     readonly folder = scratch("job");
     readonly context;
     state?: StoredJob;
+    private readonly tidying: (() => Promise<void>)[] = [];
 
     constructor(
         public inputs: Record<string, any>,
@@ -22,7 +25,7 @@ export class JobUnderTest {
         secrets: InputPath[] = [],
     ) {
         writeFiles(this.folder, files);
-        this.context = testContext(this.folder, { secrets });
+        this.context = testContext(this.folder, { secrets, onceStored: (tidy) => void this.tidying.push(tidy) });
     }
 
     write = (files: Files) => writeFiles(this.folder, files);
@@ -68,6 +71,12 @@ export class JobUnderTest {
     async destroy() {
         await sparkJob.delete(this.state!, this.context);
         this.state = undefined;
+    }
+
+    /** Ends the provider's process, which first tidies up after what has been stored. */
+    async exit() {
+        for (const tidy of this.tidying.splice(0)) await tidy();
+        deletedJobs.delete(lineageOf(this.context.owner));
     }
 
     get outputs(): any {

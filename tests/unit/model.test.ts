@@ -4,7 +4,8 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import fc from "fast-check";
 import { sparkJob } from "../../provider/resources/spark-job";
-import { histories, type History, troubledTours } from "../model/histories";
+import { JobClaims } from "../../provider/spark/run/folder/job-claims";
+import { histories, type History, revertsBesideGc, troubledTours } from "../model/histories";
 import { RULES } from "../model/rules";
 import { repository } from "../testbed/run";
 
@@ -21,6 +22,10 @@ test(`${HISTORIES} histories keep the rules`, async () => {
             "Running warm, on the job's spare.",
             "Running cold, because the spare ended before it took the run.",
             "lost answer after submit",
+            "Reusing",
+            "beside: Reusing",
+            "It has made the same as",
+            "An artifact",
         ]),
     );
 });
@@ -36,6 +41,22 @@ test("they hold with a kill before and after each action that the architecture p
     const actions = [...before!].filter((action) => action && action !== "finish");
     expect(new Set(actions)).toEqual(new Set(rows.join().match(/\w+/g)));
     expect(actions.filter((action) => !after!.has(action))).toEqual([]);
+});
+
+describe("a revert beside `gc`", () => {
+    async function playAll() {
+        for (const history of revertsBesideGc()) await play(history);
+    }
+
+    test("keeps them, however the two take turns", playAll);
+
+    test("breaks them if the job passes over the notices of `gc`", async () => {
+        const { add } = JobClaims.prototype;
+        const spy = jest.spyOn(JobClaims.prototype, "add").mockImplementation(async function (...args) {
+            return add.apply(this, args).then(() => true);
+        });
+        await expect(playAll().finally(() => spy.mockRestore())).rejects.toThrow(RULES.whole);
+    });
 });
 
 describe("the histories find a loop that", () => {
@@ -86,6 +107,9 @@ describe("the histories find a loop that", () => {
             ),
             RULES.verdict,
         ],
+        ["never looks for a run to reuse", without("findReusable"), RULES.cost],
+        ["reuses a run at a --replace", misreading(() => ({ isReplacement: false })), RULES.once],
+        ["keeps a run whose artifacts are lost", misreading(() => ({ isLost: false })), RULES.whole],
         ["does nothing after a run's end", without("settle"), RULES.cost],
         [
             "leaves the spare at a destroy",

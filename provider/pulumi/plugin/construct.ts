@@ -54,9 +54,11 @@ function missingInputs(request: ConstructRequest, inputs: Properties): string[] 
 
 function optionsOf(request: ConstructRequest, spell: (path: string) => string): Options {
     const replaceOnChanges = request.getReplaceonchangesList().map(spell);
+    const secretOutputs = request.getAdditionalsecretoutputsList().map(spell);
     const limits = request.getCustomtimeouts();
     return {
         replaceOnChanges: replaceOnChanges.length > 0 ? replaceOnChanges : undefined,
+        secretOutputs: secretOutputs.length > 0 ? secretOutputs : undefined,
         customTimeouts: limits && {
             create: limits.getCreate(),
             update: limits.getUpdate(),

@@ -9,7 +9,7 @@ import {
     Result,
 } from "@pulumi/pulumi/proto/resource_pb";
 import { messageOf } from "../../common/errors";
-import { withSecretRevision } from "../options";
+import { withRepeats } from "../options";
 import type { Properties } from "../state";
 import { answerOf, CHANNEL_OPTIONS, fromStruct, toStruct } from "./wire";
 
@@ -55,9 +55,7 @@ function withOptionsOf(given: ConstructRequest, spell: Registration["spell"]): R
         .setReplacementTrigger(given.getReplacementTrigger())
         .setIgnorechangesList(given.getIgnorechangesList().map(spell))
         .setReplaceonchangesList(given.getReplaceonchangesList().map(spell))
-        .setAdditionalsecretoutputsList(
-            withSecretRevision(given.getAdditionalsecretoutputsList().map(spell)),
-        );
+        .setAdditionalsecretoutputsList(withRepeats(given.getAdditionalsecretoutputsList().map(spell)));
     if (given.hasProtect()) request.setProtect(given.getProtect()!);
     if (given.hasRetainondelete()) request.setRetainondelete(given.getRetainondelete()!);
     return request;

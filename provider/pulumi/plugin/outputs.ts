@@ -14,7 +14,7 @@ export interface Reader {
 }
 
 /** The outputs that an earlier release did not store. */
-const ADDED_LATER: Properties = { artifacts: {} };
+const ADDED_LATER: Properties = { artifacts: {}, artifactsUri: "" };
 
 /** By URN: the jobs that have no result, and were given an empty one in place of an unknown. */
 export const withoutResult = new Set<string>();

@@ -1,10 +1,14 @@
 import type { Context } from "../../common/context";
 import { UserError } from "../../common/errors";
+import { lineageOf } from "../../common/ids";
 import { clusters } from "../../spark/clusters";
 import type { Job } from "../../spark/job/schema";
 import { isUnstored } from "../../spark/run/decide";
+import { JobClaims } from "../../spark/run/folder/job-claims";
+import { Recorder } from "../../spark/run/folder/recorder";
+import { rootOf } from "../../spark/run/folder/root";
 import { withObservation } from "../../spark/run/follow";
-import { keepForSuccessor, PastRuns } from "../../spark/run/history/past-runs";
+import { deletedJobs, PastRuns } from "../../spark/run/history/past-runs";
 import {
     forgetUnstoredSecrets,
     secretsByRun,
@@ -15,10 +19,13 @@ import { sessionOfRun } from "../../spark/run/locate";
 import { refuseOthersRun } from "../../spark/run/marks";
 import { hasFailed, isActive, readRun, type Run } from "../../spark/run/record";
 import { removeRuns } from "../../spark/run/removal";
+import { madeBy } from "../../spark/run/stored";
 import { failureOf } from "./apply";
+import { withArtifactsChecked } from "./reuse";
 import type { StoredJob } from "./state";
 
 export { apply } from "./apply";
+export { wordsForReuse } from "./reuse";
 
 /** A stored run as its cluster has it now, and whether `job`'s settings lead to another. It changes nothing. */
 export async function lookAgain(
@@ -46,7 +53,8 @@ export async function refresh(stored: StoredJob, context: Context): Promise<Stor
         const recorded = await readRun(present.driver.ledger, context.owner);
         if (recorded && isUnstored(recorded, state.run)) {
             const upToIt = past.upTo(recorded, past.secretsGivenTo(recorded));
-            state = { ...state, ...upToIt, run: recorded, result: undefined, artifacts: undefined };
+            const unread = { result: undefined, artifacts: undefined, lost: undefined };
+            state = { ...state, ...upToIt, ...unread, run: recorded, product: past.product };
         }
         const session = withSecrets(present, past.secretsGivenTo(state.run));
         if (isActive(state.run)) {
@@ -57,7 +65,9 @@ export async function refresh(stored: StoredJob, context: Context): Promise<Stor
         const { run, result } = state;
         if (hasFailed(run) && !hasFailed(stored.run)) context.warn(failureOf(run).message);
         if (run.state === "succeeded") {
-            if (!result) state = { ...state, ...(await past.noteSuccess(session, run)) };
+            // With `reuse`, the run's artifacts depend on a claim, which only `up` may write.
+            if (state.job.reuse) state = await withArtifactsChecked(state, context);
+            else if (!result) state = { ...state, ...(await past.noteSuccess(session, run)) };
         } else if (run !== stored.run) await past.note(session, run);
     } catch (error) {
         if (!(error instanceof UserError)) throw error;
@@ -68,8 +78,17 @@ export async function refresh(stored: StoredJob, context: Context): Promise<Stor
 
 export async function remove(state: StoredJob, context: Context): Promise<void> {
     const session = await sessionOfRun(state, clusters, context);
-    await removeRuns(session, state.run, () => false);
+    const { run, claimed = [] } = state;
+    const past = new PastRuns(state, [], context);
+    const recorder = new Recorder(session, past);
+    if (run.folder) await recorder.endLate(run, madeBy(state), "stopped");
+    await removeRuns(session, run, () => false);
     await session.driver.destroy?.();
+    // Claims that stay only keep `gc` from freeing the job's runs.
+    const claims = new JobClaims(context.owner, recorder.open);
+    const places = [...claimed, ...(run.folder ? [rootOf(run.folder)] : [])];
+    for (const place of places) await claims.listIfNew(place).catch(() => {});
+    context.onceStored(() => claims.release(() => false));
     await forgetUnstoredSecrets(context);
-    keepForSuccessor(state, context);
+    deletedJobs.set(lineageOf(context.owner), { ...state, history: past.entries });
 }

@@ -6,6 +6,7 @@ import { withoutColourTags } from "../../common/text";
 import { clusters } from "../../spark/clusters";
 import type { Job } from "../../spark/job/schema";
 import { jobSecretValues } from "../../spark/job/secrets";
+import { keyOf } from "../../spark/run/folder/reusable";
 import { PastRuns } from "../../spark/run/history/past-runs";
 import { describeRun } from "../../spark/run/history/provenance";
 import { unstoredSecrets } from "../../spark/run/history/secrets";
@@ -35,7 +36,8 @@ function interruption(cause: unknown, run: Run): unknown {
 function reasonsFor(stored: StoredJob | undefined, comparison: Comparison, past: PastRuns): string[] {
     if (!stored) return [past.isEmpty ? "first run" : "--replace"];
     const changed = comparison.changedSince(stored.run);
-    return changed.length > 0 ? changed : ["retry"];
+    if (changed.length > 0) return changed;
+    return [stored.lost ? "lost artifacts" : "retry"];
 }
 
 /** Brings a job to its verdict: with no new run where one for these inputs has succeeded or is under way. */
@@ -45,7 +47,8 @@ export async function apply(stored: StoredJob | undefined, given: Job, asked: Co
     const secretVariables = secretVariablesFor(given, stored);
     const [job, context] = withSecretVariables(given, secretVariables, asked);
     const past = new PastRuns(stored, await unstoredSecrets(context), context);
-    const { stamp, sealKey } = comparison;
+    const { sealKey } = comparison;
+    const stamp = { ...comparison.stamp, key: await keyOf(given, comparison.stamp, asked) };
     const { contents } = inspection;
     const credentials = Object.entries(contents.properties).filter(([key]) => isCredentialName(key));
     const inputs: Inputs = {

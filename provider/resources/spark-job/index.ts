@@ -7,7 +7,7 @@ import { hasFailed, isActive } from "../../spark/run/record";
 import type { Lifecycle } from "../lifecycle";
 import { Comparison } from "./changes";
 import { check, schema } from "./inputs";
-import { inspect, outputs, portable, type StoredJob } from "./state";
+import { inspect, outputs, portable, sourceRunOf, type StoredJob } from "./state";
 
 /** Everything that talks to a cluster. An `up` with nothing to do never loads it. */
 const actions = (): Promise<typeof import("./actions")> => import("./actions");
@@ -17,6 +17,7 @@ const WHAT_IT_USES = "a dataset or job that it uses";
 const inputWords: Record<string, string> = {
     upstream: WHAT_IT_USES,
     datasets: WHAT_IT_USES,
+    data: WHAT_IT_USES,
     variables: "the variables of its environment",
 };
 
@@ -51,17 +52,33 @@ async function reasonsWhileActive(
     }
 }
 
+function causeOfNewRun({ run, lost }: StoredJob, job: Job, comparison: Comparison): string | undefined {
+    const changed = comparison.changedSince(run).map((input) => inputWords[input] ?? input);
+    if (changed.length > 0) return `of a change in: ${changed.join(", ")}`;
+    if (hasFailed(run)) return "its last run did not succeed";
+    return job.reuse && lost ? "an artifact is lost or changed" : undefined;
+}
+
 export const sparkJob: Lifecycle<Job, StoredJob> = {
     stateVersion: 1,
     schema,
     inputWords,
-    check,
+
+    async check(job, context, pending) {
+        await check(job, context, pending);
+        if (!job.reuse || !context.isNew || pending.size > 0) return;
+        // The engine checks a job that it replaces as it does a new one.
+        const reuse = await (await actions()).wordsForReuse(job as Job, undefined, context);
+        if (reuse) context.info(`${reuse}, which had the same inputs, unless this is a --replace`);
+    },
 
     async diff(state, job, context) {
         const comparison = new Comparison(await inspect(job, context), state, context);
-        const changed = comparison.changedSince(state.run).map((input) => inputWords[input] ?? input);
-        if (changed.length > 0) return [`will run again, because of a change in: ${changed.join(", ")}`];
-        if (hasFailed(state.run)) return ["will run again, because its last run did not succeed"];
+        const cause = causeOfNewRun(state, job, comparison);
+        if (cause) {
+            const reuse = job.reuse && (await (await actions()).wordsForReuse(job, state, context));
+            return [`${reuse || "will run again"}, because ${cause}`];
+        }
         for (const input of comparison.rotatedSecrets()) {
             context.info(
                 `${input} is a secret and has changed, which does not run the job again. To run it, add a value to \`triggers\`.`,
@@ -72,6 +89,7 @@ export const sparkJob: Lifecycle<Job, StoredJob> = {
         const reasons = isActive(state.run) && (await reasonsWhileActive(state, job, context));
         if (reasons) return reasons;
         if (state.spare && !job.keepWarm) return ["will end its spare, without a new run"];
+        if (!job.reuse !== !state.job.reuse) return ["will store its new `reuse`, without a new run"];
         const isSame = reachOf(state.job, context) === reachOf(job, context);
         return isSame ? [] : ["will store its new connection settings, without a new run"];
     },
@@ -82,6 +100,6 @@ export const sparkJob: Lifecycle<Job, StoredJob> = {
     update: async (state, job, context) => (await actions()).apply(state, job, context),
     read: async (state, context) => (await actions()).refresh(state, context),
     delete: async (state, context) => (await actions()).remove(state, context),
-    workOf: ({ run }) => run.id,
+    workOf: sourceRunOf,
     outputs,
 };

@@ -8,7 +8,8 @@ import { JOB_INPUTS } from "../../spark/job/inputs";
 import type { Job } from "../../spark/job/schema";
 import type { NameTest } from "../../spark/job/secrets";
 import { withModulesBundled } from "../../spark/job/zip";
-import type { StoredJob as StoredRuns } from "../../spark/run/stored";
+import { digestOfProduct, type Product } from "../../spark/run/folder/product";
+import { productOf, type StoredJob as StoredRuns } from "../../spark/run/stored";
 import { withCodeArchive } from "../../spark/submit/code";
 
 export interface StoredJob extends StoredRuns {
@@ -43,13 +44,26 @@ export function portable(job: Job, { projectDir }: Context): Job {
     return { ...withPortablePaths(JOB_INPUTS, job, projectDir), cluster };
 }
 
-export function outputs({ run, result, artifacts }: StoredJob): Record<string, unknown> {
+/** The product that programs see. A job that has not succeeded shows none. */
+const shownProduct = (state: StoredJob): Product | undefined => state.result && productOf(state);
+
+/** The run whose work the jobs downstream get. */
+export const sourceRunOf = (state: StoredJob): string => shownProduct(state)?.runId ?? state.run.id;
+
+export function outputs(state: StoredJob): Record<string, unknown> {
+    const { run, result, artifacts } = state;
+    const { id, applicationId } = run.reuses ?? run;
+    const product = shownProduct(state);
     return {
         state: run.state,
-        applicationId: run.applicationId ?? run.id,
+        applicationId: applicationId ?? id,
         trackingUrl: run.trackingUrl ?? "",
-        runId: run.id,
+        runId: id,
         result: result ?? {},
         artifacts: artifacts ?? {},
+        artifactsUri: (product ?? run).folder?.uri ?? "",
+        // These two are for `upstreamOf`, and not for programs.
+        sourceRunId: sourceRunOf(state),
+        contentDigest: product && digestOfProduct(product),
     };
 }

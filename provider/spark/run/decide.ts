@@ -7,9 +7,9 @@
 import { millisecondsOf } from "../../common/schemas";
 import type { Job } from "../job/schema";
 import { isUnderWay, type Observation } from "./driver";
+import type { Made } from "./folder/product";
 import { hasFailed, isActive, type Run, stateOf } from "./record";
 import type { StoredSpare } from "./spare/types";
-import type { StoredJob } from "./stored";
 
 /** A cluster with room takes a few heartbeats to give it. */
 const ROOM_WITHIN_MS = 4000;
@@ -23,6 +23,7 @@ type Plain<Name extends string> = { [Each in Name]: { do: Each } }[Name];
 
 export type UpAction =
     | Plain<"connect" | "readRecord" | "keep" | "carryOn">
+    | Plain<"findReusable" | "reuse">
     | Plain<"leaveOldCluster" | "endSpare" | "makeRoom" | "mark" | "record" | "submit">
     | Plain<"look" | "stop" | "dismissSpares" | "recordProgress">
     | Plain<"settle" | "waitToRetry" | "noteFailure" | "renewSpare" | "readResult">
@@ -57,7 +58,11 @@ export interface UpFacts extends CommonFacts {
     /** The spare in Pulumi's state, until it is ended. Then the one that this `up` starts. */
     spare?: StoredSpare;
     /** What `run` has given, once it has succeeded and that has been read. */
-    outcome?: Pick<StoredJob, "result" | "artifacts">;
+    outcome?: Made;
+    /** Whether the job has `reuse`, and an artifact of `stored` is lost or changed. */
+    isLost?: boolean;
+    /** Whether this create follows the job's delete, as with `--replace`. */
+    isReplacement?: boolean;
     /** Whether `stored` is on another cluster than the one that the inputs lead to. Known after "connect". */
     isMoving?: boolean;
     /** Whether colleagues see the job's marks, but not its record. Known after "connect". */
@@ -90,6 +95,7 @@ export function decide(facts: Facts, now: number): Action {
     if (planned) return toRecord(facts, planned);
     if (!run) return toChooseRun(facts);
     if (done.has("keep")) return toResult(facts, run);
+    if (run.reuses) return { do: "finish" };
     if (done.has("record") && !done.has("submit")) return { do: "submit" };
     if (done.has("adopt") && !done.has("carryOn")) return toCarryOn(facts, run);
     if (hasNews(run, facts.written!)) return { do: "recordProgress" };
@@ -103,9 +109,9 @@ export const isUnstored = (recorded: Run, stored: Run | undefined): boolean =>
 export const isOverdue = ({ timeout }: Pick<Job, "timeout">, run: Run, now: number): boolean =>
     timeout !== undefined && now >= run.startedAt + millisecondsOf(timeout);
 
-function toChooseRun({ job, stored, recorded, spare, isMoving, isCurrent, done }: UpFacts): Action {
+function toChooseRun({ job, stored, recorded, spare, isLost, isMoving, isCurrent, done }: UpFacts): Action {
     // Work that is done asks nothing of the cluster, and so does not read the record.
-    if (stored && !isActive(stored) && !hasFailed(stored) && isCurrent(stored))
+    if (stored && !isActive(stored) && !hasFailed(stored) && isCurrent(stored) && !isLost)
         return spare && !job.keepWarm ? { do: "endSpare" } : { do: "keep" };
     if (!done.has("connect")) return { do: "connect" };
     if (!done.has("readRecord")) return { do: "readRecord" };
@@ -113,7 +119,7 @@ function toChooseRun({ job, stored, recorded, spare, isMoving, isCurrent, done }
     const isStoredOnRecord = stored?.id === recorded?.id;
     // A stored run that is not on record may still be going, unless it is on the cluster that the job leaves.
     const runsHere = recorded ? [recorded] : [];
-    if (stored && !isStoredOnRecord && !isMoving) runsHere.push(stored);
+    if (stored && !stored.reuses && !isStoredOnRecord && !isMoving) runsHere.push(stored);
     const adopt = (run: Run): Action => ({
         do: "adopt",
         run,
@@ -140,16 +146,22 @@ function toCarryOn({ answer, earlier }: UpFacts, run: Run): Action {
 
 function toRecord(facts: UpFacts, planned: Run): Action {
     const { job, stored, spare, earlier, retired, done } = facts;
-    if (!done.has("stage")) {
-        // A warm run has its spare's id.
-        const isSpareFree = spare !== undefined && !earlier.some(({ id }) => id === spare.runId);
+    // A warm run has its spare's id.
+    const isSpareFree = spare !== undefined && !earlier.some(({ id }) => id === spare.runId);
+    const mayReuse = job.reuse && !facts.isReplacement && !facts.run;
+    if (mayReuse && !done.has("findReusable")) return { do: "findReusable" };
+    if (!planned.reuses && !done.has("stage"))
         return { do: "stage", trySpare: isSpareFree && job.keepWarm !== undefined };
-    }
     // Only now that the new run can start do the old ones have to go.
     if (facts.isMoving && planned.attempt === 1 && !done.has("leaveOldCluster"))
         return { do: "leaveOldCluster" };
     const old = earlier.find(({ id }) => !retired.has(id));
     if (old) return { do: "retire", run: old };
+    if (planned.reuses) {
+        if (spare && !(isSpareFree && job.keepWarm)) return { do: "endSpare" };
+        // With the mark, the next create has the id under which a killed one has claimed the run.
+        return stored || done.has("mark") ? { do: "reuse" } : { do: "mark" };
+    }
     if (!planned.warm && (spare || job.keepWarm) && !done.has("endSpare")) return { do: "endSpare" };
     if (!done.has("makeRoom")) return { do: "makeRoom" };
     // The mark leads the next runner to the record, and the record to the run. So they come in that order.
@@ -196,7 +208,8 @@ function toResult({ outcome }: UpFacts, run: Run): Action {
 /** The record goes after what it leads to, so a removal that is cut short can be repeated. */
 function toRemove({ stored, recorded, isCurrent, retired, done }: RemovalFacts): Action {
     if (!done.has("readRecord")) return { do: "readRecord" };
-    if (stored.id !== recorded?.id && !retired.has(stored.id)) return { do: "retire", run: stored };
+    if (!stored.reuses && stored.id !== recorded?.id && !retired.has(stored.id))
+        return { do: "retire", run: stored };
     if (!done.has("endSpare")) return { do: "endSpare" };
     // Two clusters may share a ledger. Then the record may be of a run that a killed move began on the new one.
     if (recorded && isUnstored(recorded, stored) && isCurrent(recorded)) return { do: "finish" };

@@ -20,6 +20,12 @@ export interface ClusterDriver {
     readonly address: string;
     /** Where the next runner will look for this job's run. */
     readonly ledger: Ledger;
+    /** Where this is not set, saved files go to the state folder of the host that submits. */
+    readonly artifacts?: {
+        /** Where they go if the job has no `artifactsDir`. */
+        usualDir?: string;
+        isDriverAnotherUser?: boolean;
+    };
     /** Works out a submit. It changes nothing outside the cache. */
     prepare(run: Run, contents: JobContents): Promise<Submission>;
     observe(run: Run): Promise<Observation>;

@@ -49,6 +49,8 @@ export interface Run {
     journal?: string;
     /** Where its artifacts and its record go. The first releases wrote no record. */
     folder?: Place;
+    /** Equal for the runs that `reuse` lets stand for each other. */
+    key?: string;
     /** It has no application, and stands for this earlier run. No ledger has it. */
     reuses?: { id: string; applicationId?: string; folder: Place };
     /** With `seen`, `stopped` and `untaken`, this is how a record spells its `RunState`. */

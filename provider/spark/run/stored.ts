@@ -1,4 +1,6 @@
 import type { Job } from "../job/schema";
+import type { Place } from "./folder/place";
+import { type Product, productOfRun, type Made } from "./folder/product";
 import type { History } from "./history/entries";
 import type { Run } from "./record";
 import type { Result } from "./result-value";
@@ -12,6 +14,12 @@ export interface StoredJob {
     result?: Result;
     /** The URIs of the files that it saved, by name. Set with `result`. */
     artifacts?: Record<string, string>;
+    /** What the last success has made. Read it with `productOf`. */
+    product?: Product;
+    /** A refresh has found an artifact of a job with `reuse` lost or changed. */
+    lost?: boolean;
+    /** Each `artifactsDir` in which the job has claims. */
+    claimed?: Place[];
     /** The first releases kept none: read it with `historyOf`. */
     history?: History;
     /** The secrets that runs were given, by their ids. The first releases kept none: read them with `secretsByRun`. */
@@ -21,3 +29,14 @@ export interface StoredJob {
     /** The spare that was started after `run`. It may have ended since. */
     spare?: StoredSpare;
 }
+
+/** That of the job's last success. A refresh and the first releases store none, but leave what it is made from. */
+export function productOf({ run, result, artifacts = {}, product, history }: StoredJob): Product | undefined {
+    if (!result || product?.of === run.id) return product;
+    const { folder: uri, machine, overSsh } = history?.find(({ id }) => id === run.id)?.saved ?? {};
+    const folder = run.folder ?? (uri === undefined ? undefined : { uri, machine, overSsh });
+    return productOfRun({ ...run, folder }, { result, artifacts });
+}
+
+export const madeBy = ({ result, artifacts = {} }: StoredJob): Made | undefined =>
+    result && { result, artifacts };

@@ -11,6 +11,10 @@ import type { UpAction, UpFacts } from "./decide";
 import type { Session } from "./driver";
 import { type Actor, execute } from "./execute";
 import { warnOfLocalRun } from "./failure";
+import { RunFolders } from "./folder/run-folders";
+import { Recorder } from "./folder/recorder";
+import { findReusable, type Reusable } from "./folder/reusable";
+import { folderOfRun } from "./folder/root";
 import { observePatiently, pauseBetweenLooks, withObservation } from "./follow";
 import type { PastRuns } from "./history/past-runs";
 import type { Description } from "./history/provenance";
@@ -27,14 +31,14 @@ import { sendOrderAgain, warmLaunch } from "./spare/launch";
 import { dismissOtherSpares, endSpare } from "./spare/records";
 import { startSpare } from "./spare/start";
 import { retire } from "./stopping";
-import type { StoredJob } from "./stored";
+import { type StoredJob, madeBy } from "./stored";
 
 /** A job's inputs, and what has been worked out from them. */
 export interface Inputs {
     job: Job;
     contents: JobContents;
     /** What a run of these inputs is known by. */
-    stamp: Stamp;
+    stamp: Stamp & Pick<Run, "key">;
     secrets: readonly string[];
     isCurrent(run: Run): boolean;
     /** The secret inputs of which it cannot be told whether `run` had the same. */
@@ -52,6 +56,8 @@ export class Up implements Actor<UpAction> {
     private readonly dismissed = new Set<string>();
     private session!: Session;
     private description?: Promise<Description>;
+    private folders?: RunFolders;
+    private reusable?: Reusable;
     private launch?: Launch;
     private row?: Row;
     private endTurn?: () => void;
@@ -68,6 +74,7 @@ export class Up implements Actor<UpAction> {
         this.secrets = [...inputs.secrets];
         this.facts = {
             ...{ goal: "up", job, isCurrent, stored: stored?.run, spare: stored?.spare },
+            ...{ isLost: job.reuse && stored?.lost, isReplacement: !stored && !past.isEmpty },
             ...{ earlier: [], hadRoomAt: 0, done: new Set(), retired: new Set() },
         };
     }
@@ -77,20 +84,38 @@ export class Up implements Actor<UpAction> {
             await execute<UpAction>(this);
         } finally {
             this.stopWatching();
-            if (!this.facts.run) await this.discardSecrets?.();
+            const { run, done } = this.facts;
+            await this.folders?.idle();
+            // Without the ledger's record, a killed `up`'s run is not known, and a refresh may yet store it.
+            if (run && !done.has("keep")) this.folders?.releaseOnceStored(run);
+            if (!run) await this.discardSecrets?.();
         }
     }
 
     /** What Pulumi has to store, even after a failure. Undefined until there is a run. */
     get state(): StoredJob | undefined {
         const { job, run, spare, outcome } = this.facts;
-        return run && { job, run, ...this.past.upTo(run, this.secrets), spare, ...outcome };
+        const { product } = this.folders ?? this.past;
+        const claimed = this.folders?.places ?? this.stored?.claimed;
+        return run && { job, run, ...this.past.upTo(run, this.secrets), spare, ...outcome, product, claimed };
     }
 
-    keep(): void {
-        const { run, result, artifacts } = this.stored!;
-        this.takeOver(run);
-        this.facts.outcome = result && { result, artifacts };
+    async keep(): Promise<void> {
+        const { facts, inputs } = this;
+        const stored = this.stored!;
+        const made = madeBy(stored);
+        if (!made || !inputs.job.reuse || stored.job.reuse) {
+            this.takeOver(stored.run);
+        } else {
+            // The first releases noted a run's folder only if it saved something.
+            const session = await this.sessionOrStored();
+            const folder =
+                stored.run.folder ?? this.past.product!.folder ?? (await folderOfRun(session, stored.run.id));
+            const run = { ...stored.run, ...inputs.stamp, folder };
+            if (!run.reuses) await this.foldersFor(session).makeReusable(run, made, inputs.contents);
+            this.takeOver(run);
+        }
+        facts.outcome = made;
     }
 
     async connect(): Promise<void> {
@@ -98,6 +123,7 @@ export class Up implements Actor<UpAction> {
         this.description = inputs.describe();
         const { session, isMoving } = await sessionForInputs(inputs, stored, clusters, context);
         this.session = { ...session, moreSecrets: this.secrets };
+        this.foldersFor(this.session);
         facts.job = session.job;
         facts.isMoving = isMoving;
         facts.sharesMarks = session.driver.ledger.sharesMarks;
@@ -127,6 +153,7 @@ export class Up implements Actor<UpAction> {
         this.context.info(
             `Carrying on with run ${run.applicationId ?? run.id}, which an earlier \`up\` started.`,
         );
+        this.folders!.begin(run, this.inputs.contents);
         if (run.warm && isActive(run) && run.id === spare?.runId)
             await sendOrderAgain(this.spareWork, spare, run);
         this.facts.hadRoomAt = Date.now();
@@ -145,6 +172,32 @@ export class Up implements Actor<UpAction> {
         facts.done.clear();
     }
 
+    async findReusable(): Promise<void> {
+        const { facts, session } = this;
+        this.reusable = await findReusable(session, this.inputs.stamp.key!, this.past.entries);
+        if (!this.reusable) return;
+        const { folder, outcome } = this.reusable;
+        const reuses = { id: outcome.id, applicationId: outcome.applicationId, folder };
+        facts.planned = { ...facts.planned!, reuses };
+    }
+
+    async reuse(): Promise<void> {
+        const { facts, session } = this;
+        const { outcome, product } = this.reusable!;
+        const run: Run = {
+            ...(await this.description),
+            ...facts.planned!,
+            ...{ state: "succeeded", seen: true, address: session.driver.address, endedAt: Date.now() },
+        };
+        facts.outcome = await this.folders!.reuse(run, this.reusable!);
+        if (!facts.outcome) return void delete facts.planned!.reuses;
+        const saved = product.names.length > 0 ? { folder: product.folder!.uri, names: product.names } : null;
+        this.past.noteReuse(run, { curves: outcome.curves ?? [], result: outcome.result!, saved });
+        this.context.info(`Reusing the run ${outcome.id}, which had the same inputs.`);
+        facts.run = run;
+        facts.planned = undefined;
+    }
+
     async stage({ trySpare }: Told<"stage">): Promise<void> {
         const { facts, session } = this;
         this.context.status("preparing");
@@ -156,7 +209,13 @@ export class Up implements Actor<UpAction> {
         this.launch =
             typeof warm === "object" ? warm : await coldLaunch(session, facts.planned!, this.inputs.contents);
         await this.launch.stage();
-        facts.planned = { ...facts.planned!, ...this.launch.fields, earlierResult };
+        const folder = await folderOfRun(session, this.launch.fields.id);
+        if (!folder && facts.job.reuse)
+            this.context.warn(
+                "reuse: the job has no place for its runs, so none can be reused. Set `artifactsDir`.",
+            );
+        else if (!folder) this.context.info("The run gets no record, since the job has no `artifactsDir`.");
+        facts.planned = { ...facts.planned!, ...this.launch.fields, folder, earlierResult };
     }
 
     /** A job that moves must not be held back by an old cluster on which it has nothing running. */
@@ -164,6 +223,7 @@ export class Up implements Actor<UpAction> {
         const { job, run } = this.stored!;
         try {
             const former = await sessionOfRun(this.stored!, this.clusters, this.context);
+            if (!run.reuses) await new Recorder(former, this.past).endLate(run, madeBy(this.stored!));
             await removeRuns(former, run, this.inputs.isCurrent);
             if (job.cluster.kind !== this.facts.job.cluster.kind) await former.driver.destroy?.();
         } catch (error) {
@@ -174,7 +234,8 @@ export class Up implements Actor<UpAction> {
 
     async retire({ run }: Told<"retire">): Promise<void> {
         if (isActive(run)) this.context.status("stopping the previous run");
-        await this.past.noteReplaced(this.session, run);
+        const made = run.id === this.stored?.run.id ? madeBy(this.stored) : undefined;
+        await (await this.folders!.idle()).endLate(run, made);
         await retire(this.session.driver, run);
         this.facts.retired.add(run.id);
     }
@@ -211,6 +272,7 @@ export class Up implements Actor<UpAction> {
     }
 
     async submit(): Promise<void> {
+        this.folders!.begin(this.facts.run!, this.inputs.contents);
         await this.launch!.start();
         this.facts.hadRoomAt = Date.now();
     }
@@ -268,8 +330,10 @@ export class Up implements Actor<UpAction> {
         return sleep(pause, this.context.signal);
     }
 
-    noteFailure(): Promise<void> {
-        return this.past.note(this.session, this.facts.run!);
+    async noteFailure(): Promise<void> {
+        const [run, recorder] = [this.facts.run!, await this.folders!.idle()];
+        await this.past.note(this.session, run);
+        await recorder.attempt(() => recorder.end(run));
     }
 
     /** A spare that cannot be started costs the next run only time, and must not hide this verdict. */
@@ -286,7 +350,15 @@ export class Up implements Actor<UpAction> {
     }
 
     async readResult(): Promise<void> {
-        this.facts.outcome = await this.past.noteSuccess(await this.sessionOrStored(), this.facts.run!);
+        const [run, session] = [this.facts.run!, await this.sessionOrStored()];
+        const folders = this.foldersFor(session);
+        // A refresh has stored the run, and writes nothing.
+        if (this.facts.done.has("keep")) folders.begin(run, this.inputs.contents);
+        this.facts.outcome = await folders.succeed(run, await this.past.noteSuccess(session, run));
+    }
+
+    private foldersFor(session: Session): RunFolders {
+        return (this.folders ??= new RunFolders(session, this.past, this.stored?.claimed ?? []));
     }
 
     private takeOver(run: Run): void {

@@ -4,7 +4,7 @@ import type { Context } from "../../common/context";
 import { formatProperties } from "../../common/properties";
 import type { Host } from "../../host";
 import type { Spark } from "../../host/spark";
-import { isUri, parseUri } from "../../storage/uri";
+import { isUri } from "../../storage/uri";
 import {
     ENVIRONMENT_ALIAS,
     type JobContents,
@@ -18,7 +18,7 @@ import { scriptsMention } from "../job/sources";
 import { ACTIVATOR_NAME, activatorScript } from "./activation";
 import { carriedByEntry, ENTRY_NAME, entryScript } from "./entry";
 import { environmentFile } from "./environment";
-import { artifactsFolder, isNamedLikeModule, moduleSource } from "./job-module";
+import { artifactsFolder, artifactsUri, isNamedLikeModule, moduleSource } from "./job-module";
 import { outputLocation } from "./outputs";
 import { type PlanInput, planSubmit, type SubmitPlan, type Target } from "./plan";
 import { fileUri } from "./staging";
@@ -61,13 +61,6 @@ export interface Assembly {
 
 const asUri = (location: string): string => (isUri(location) ? location : `file://${location}`);
 
-/** A path or a URI in the one spelling that the driver takes. */
-async function absoluteUri(location: string, host: Host, context: Context): Promise<string> {
-    const { scheme, authority, path } = parseUri(location, "artifactsDir");
-    if (scheme === "file") return asUri(await outputLocation(path, host, context));
-    return `${scheme === "s3" ? "s3a" : scheme}://${authority}${path}`;
-}
-
 async function placeFiles(
     job: JobSettings,
     own: JobFile[],
@@ -91,7 +84,7 @@ async function jobModule(
     const root = artifactsDir ?? usual;
     if (!root && (await scriptsMention("sparkyard_job.save(", contents)))
         context.warn("The script saves files, and the job has no place for them. Set `artifactsDir`.");
-    const artifacts = root && artifactsFolder(await absoluteUri(root, host, context), runId, context);
+    const artifacts = root && artifactsFolder(await artifactsUri(root, host, context), runId, context);
     return moduleSource({ run: runId, journal, artifacts });
 }
 

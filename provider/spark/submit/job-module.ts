@@ -2,7 +2,10 @@
 import { readFile } from "node:fs/promises";
 import type { Context } from "../../common/context";
 import { packagePath } from "../../common/package";
+import type { Host } from "../../host";
+import { parseUri } from "../../storage/uri";
 import { type JobFile, MODULE_NAME, nameInUri } from "../job/files";
+import { outputLocation } from "./outputs";
 
 /** Set by the driver to its run and process ids. Any other process of that run only prints. */
 export const DRIVER_VARIABLE = "SPARKYARD_DRIVER";
@@ -18,6 +21,13 @@ export interface ModuleSettings {
 /** A job's own file of that name comes first. */
 export const isNamedLikeModule = (file: JobFile): boolean =>
     ("uri" in file ? nameInUri(file.uri) : file.name) === MODULE_NAME;
+
+/** A path or a URI in the one spelling that the driver takes. */
+export async function artifactsUri(location: string, host: Host, context: Context): Promise<string> {
+    const { scheme, authority, path } = parseUri(location, "artifactsDir");
+    if (scheme === "file") return `file://${await outputLocation(path, host, context)}`;
+    return `${scheme === "s3" ? "s3a" : scheme}://${authority}${path}`;
+}
 
 /** Each run has a folder of its own, so that none overwrites what another saved. */
 export function artifactsFolder(root: string, runId: string, { name }: Context): string {

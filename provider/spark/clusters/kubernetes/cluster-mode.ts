@@ -26,7 +26,14 @@ import { podInputFor } from "./pod-input";
 import { defaultConf, driverPod, planExecutors, S3A_FOLDER, type S3aDownload } from "./pods";
 import { RunSecret } from "./run-secret";
 import type { KubernetesSettings } from "./settings";
-import { placeInFolder, placeInSecret, prune, publishedEnvironment, stagingFolder } from "./staging";
+import {
+    artifactsDir,
+    placeInFolder,
+    placeInSecret,
+    prune,
+    publishedEnvironment,
+    stagingFolder,
+} from "./staging";
 
 const SPARK_IN_IMAGE = "/opt/spark";
 const EXECUTOR_TEMPLATE = "executor.json";
@@ -122,8 +129,7 @@ export async function prepareInCluster(
         spark: { home: SPARK_IN_IMAGE, siteConf: {} },
         runId: run.id,
         folder: RUN_FOLDER,
-        // Beside the jobs' own folders, which go with their jobs.
-        artifacts: job.cluster.staging && `${job.cluster.staging}/artifacts`,
+        artifacts: artifactsDir(job.cluster),
         target,
         host: localHost,
         place: (file) => layout.place(file),

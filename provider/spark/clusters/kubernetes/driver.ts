@@ -19,7 +19,7 @@ import { refuseForDriverPod, refuseIneffective } from "./refusals";
 import { removeSecret } from "./run-secret";
 import type { KubernetesSettings } from "./settings";
 import { sparesInNamespace } from "./spares";
-import { abandon, stagingFolder } from "./staging";
+import { abandon, artifactsDir, stagingFolder } from "./staging";
 
 export async function openKubernetes(
     given: Job<KubernetesSettings>,
@@ -66,6 +66,9 @@ export async function openKubernetes(
     return {
         address: `${api.server}, namespace ${api.namespace}`,
         ledger: ledgerInConfigMaps(api, jobLabels(context)),
+        ...(job.cluster.deployMode === "cluster" && {
+            artifacts: { usualDir: artifactsDir(job.cluster), isDriverAnotherUser: true },
+        }),
         spares: sparesInNamespace(connection),
 
         async prepare(run, contents) {

@@ -26,6 +26,10 @@ export async function stagingFolder(
     return staging ? open(`${staging.replace(/\/+$/, "")}/${context.owner}`, job, context) : undefined;
 }
 
+/** Beside the jobs' own folders, which go with their jobs. */
+export const artifactsDir = ({ staging }: KubernetesSettings): string | undefined =>
+    staging && `${staging}/artifacts`;
+
 /** An archive that is published in the same bucket or file system needs no copy. */
 export async function publishedEnvironment(job: Job, folder: Location): Promise<string | undefined> {
     const uri = job.environment?.store && job.environment.uri;

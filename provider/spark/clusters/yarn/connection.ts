@@ -8,6 +8,7 @@ import {
     type Access,
     type HadoopSite,
     type HttpClient,
+    inside,
     httpClient,
     type Location,
     openLocation,
@@ -41,9 +42,7 @@ export interface YarnConnection {
 
 const OWN_FOLDER = ".sparkyard";
 
-function inside({ store, path, uri }: Location, name: string): Location {
-    return { store, path: `${path.replace(/\/$/, "")}/${name}`, uri: `${uri.replace(/\/$/, "")}/${name}` };
-}
+export const artifactsDir = ({ staging }: YarnConnection): string => `${staging.uri}/artifacts`;
 
 export const journalName = ({ id }: { id: string }): string => `journals/${id}`;
 

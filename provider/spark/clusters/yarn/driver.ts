@@ -10,7 +10,7 @@ import { addressOf, observationOfDriver, processDriver, processOf } from "../../
 import type { Run } from "../../run/record";
 import { untilStopped } from "../../run/stopping";
 import { prepareSubmission } from "../../submit/on-host";
-import { connect, journalFolder, journalName } from "./connection";
+import { artifactsDir, connect, journalFolder, journalName } from "./connection";
 import { ApplicationControl } from "./control";
 import { applicationCommand } from "./hadoop-client";
 import { driverLog, driverLogReader, recentDriverLog } from "./logs";
@@ -113,6 +113,7 @@ export async function openYarn(job: Job<YarnCluster>, context: Context): Promise
     return {
         address: addressOf(host, resourceManagerUrls(yarn.site)),
         ledger: ledgerOnHdfs(yarn, context),
+        artifacts: { usualDir: artifactsDir(yarn) },
         spares: sparesOnYarn(yarn, context),
         async prepare(run, contents) {
             const recipe = await yarnRecipe(job, run, yarn, context);

@@ -11,7 +11,7 @@ import type { SubmitRecipe } from "../../submit/on-host";
 import { encodedUri, fileUri, placeInStore, type Placement } from "../../submit/staging";
 import { locationFor } from "../../submit/submission";
 import { refuseUnfit, requestOf } from "../capacity";
-import { journalFolder, type YarnConnection } from "./connection";
+import { artifactsDir, journalFolder, type YarnConnection } from "./connection";
 import { cdhVariables, parcelOf, type YarnCluster } from "./settings";
 import { placeSparkJars } from "./spark-jars";
 import { quickSubmit, submittingJvm } from "./submitting-jvm";
@@ -57,7 +57,7 @@ export async function yarnRecipe(
         parcel: parcelOf(cluster),
         env: cdhVariables(cluster),
         journal: cluster.deployMode === "cluster" ? journalFolder(yarn, run).uri : undefined,
-        artifacts: `${yarn.staging.uri}/artifacts`,
+        artifacts: artifactsDir(yarn),
         runFiles: { ...quick?.runFiles, ...(gpus ? { [GPU_SCRIPT]: discoveryScript(gpus) } : {}) },
         wrapper: quick?.wrapper,
         // No `up` waits for a spare's submit, and none repeats it.

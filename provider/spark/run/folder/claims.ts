@@ -5,7 +5,7 @@
  */
 import { randomBytes } from "node:crypto";
 import type { Location } from "../../../storage";
-import { makeSharedFolder, SHARED } from "./access";
+import { writeNote } from "./access";
 import { inside, RECORD_FOLDER } from "./place";
 
 /** In place of a job's id. */
@@ -35,10 +35,8 @@ export async function listClaims(root: Location): Promise<Claim[]> {
     });
 }
 
-export async function writeClaim(root: Location, claim: Claim): Promise<void> {
-    await makeSharedFolder(root, claimsFolder(root).path);
-    await root.store.write(pathOf(root, claim), "", SHARED);
-}
+export const writeClaim = (root: Location, claim: Claim): Promise<void> =>
+    writeNote(root, pathOf(root, claim));
 
 export const removeClaim = (root: Location, claim: Claim): Promise<void> =>
     root.store.remove(pathOf(root, claim));

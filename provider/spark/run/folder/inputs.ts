@@ -68,7 +68,7 @@ const inputsSchema = z.object({
 });
 export type RecordedInputs = z.infer<typeof inputsSchema>;
 
-const inputsFile = (folder: Location): Location => inside(folder, `${RECORD_FOLDER}/inputs.json`);
+export const inputsFile = (folder: Location): Location => inside(folder, `${RECORD_FOLDER}/inputs.json`);
 export const codeFile = (folder: Location): Location => inside(folder, `${RECORD_FOLDER}/code.zip`);
 
 /** `contents` is as it travels, and `secrets` are the values to mask besides those that `context` marks. */

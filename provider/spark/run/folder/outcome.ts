@@ -21,6 +21,8 @@ export interface Inventory {
 
 export interface Outcome extends Pick<Entry, "id" | "applicationId" | "startedAt" | "endedAt" | "verdict"> {
     version: typeof OUTCOME_VERSION;
+    /** See `Run`. */
+    key?: string;
     error?: string;
     sparkVersion?: string;
     /** Left out where the program marks it as secret. */

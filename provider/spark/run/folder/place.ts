@@ -24,14 +24,10 @@ export function openPlace(
     return openLocation(uri, { ...access, via }, context, { input: "artifactsDir", patience });
 }
 
-export const inside = ({ store, path, uri }: Location, name: string): Location => ({
-    store,
-    path: `${path.replace(/\/$/, "")}/${name}`,
-    uri: `${uri.replace(/\/$/, "")}/${name}`,
-});
+export { inside } from "../../../storage";
 
 /** The parts of the URI of a run's folder, or of anything in one. */
 export function partsOf(uri: string): { root: string; job: string; id: string } | undefined {
-    const [, root, job, id] = /^(.*?)\/([\w-][\w.-]*)\/([\da-f]{16})(?:\/|$)/s.exec(uri) ?? [];
+    const [, root, job, id] = /^(.*)\/([\w-][\w.-]*)\/([\da-f]{16})(?:\/|$)/s.exec(uri) ?? [];
     return id === undefined ? undefined : { root: root!, job: job!, id };
 }

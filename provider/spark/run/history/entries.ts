@@ -68,9 +68,9 @@ function abridged(result: Result): Result {
     return Object.fromEntries(entries.filter((entry) => kept.has(entry)));
 }
 
-function fromJournal({ curves, saved }: Journal, { location }: Run): Partial<Entry> {
-    const isOnDisk = saved?.folder.startsWith("file:");
-    const disk = isOnDisk && location && { machine: location.machine, overSsh: location.overSsh };
+function fromJournal({ curves, saved }: Journal, { location, reuses }: Run): Partial<Entry> {
+    const host = saved?.folder.startsWith("file:") && (reuses?.folder ?? location);
+    const disk = host && { machine: host.machine, overSsh: host.overSsh };
     return {
         curves,
         logged: Object.fromEntries(curves.map(({ name, points }) => [name, points.at(-1)?.[1] ?? null])),
@@ -90,10 +90,12 @@ function causeIn(error: string): string {
 }
 
 function entryOf(run: Run, { journal, result = journal?.result }: Findings, known?: Entry): Entry {
-    const { id, applicationId, startedAt, endedAt, origin, error } = run;
+    const { id, applicationId, startedAt, endedAt, origin, error, reuses } = run;
     return {
         ...known,
         ...{ id, applicationId, startedAt, endedAt, ...origin },
+        folder: reuses?.folder ?? run.folder,
+        ...(reuses && { reuses: reuses.id, isRecorded: true }),
         ...(run.attempt > 1 && { changed: [`attempt ${run.attempt}`] }),
         verdict: run.stopped ? "stopped" : run.state,
         error: error && causeIn(error),
@@ -102,9 +104,12 @@ function entryOf(run: Run, { journal, result = journal?.result }: Findings, know
     };
 }
 
-/** The oldest runs lose their curves first, and only then their place. */
+/** Of the curves that records have, only the latest stay. Then the oldest runs lose theirs, and only then their place. */
 function withinLimits(history: Entry[]): Entry[] {
-    const kept = history.slice(-MOST_RUNS);
+    const latest = history.findLast(({ curves }) => curves?.length);
+    const kept = history
+        .slice(-MOST_RUNS)
+        .map((entry) => (entry.isRecorded && entry !== latest ? { ...entry, curves: undefined } : entry));
     for (let at = 0; at < kept.length && sizeOf(kept) > MOST_BYTES; at++) {
         if (at < kept.length - 1) kept[at] = { ...kept[at]!, curves: undefined };
     }

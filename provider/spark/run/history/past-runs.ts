@@ -4,14 +4,15 @@ import { messageOf, UserError } from "../../../common/errors";
 import { lineageOf } from "../../../common/ids";
 import { printable } from "../../../common/text";
 import { secretsOf, type Session } from "../driver";
+import type { Product, Made } from "../folder/product";
 import { withObservation } from "../follow";
-import { readJournal } from "../journal";
+import { type Journal, readJournal } from "../journal";
 import { isActive, type Run } from "../record";
 import { readResult } from "../result";
-import { hasVerdict, type History, withRun } from "./entries";
+import { type Entry, hasVerdict, type History, withRun } from "./entries";
 import { inputsOf } from "./provenance";
 import { secretsByRun, withSecrets } from "./secrets";
-import type { StoredJob } from "../stored";
+import { productOf, type StoredJob } from "../stored";
 
 type Past = Required<Pick<StoredJob, "history" | "secrets">>;
 
@@ -28,20 +29,25 @@ const pastOf = (state: StoredJob, context: Context): Past => ({
 });
 
 /** By lineage. `--replace` deletes a job and creates it anew in one process, and tells the create nothing. */
-const ofDeletedJobs = new Map<string, Past>();
+export const deletedJobs = new Map<string, StoredJob>();
 
-export function keepForSuccessor(state: StoredJob, context: Context): void {
-    ofDeletedJobs.set(lineageOf(context.owner), pastOf(state, context));
+function madeIn(journal: Journal | undefined, result: Made["result"]): Made {
+    const { folder, names = [] } = journal?.saved ?? {};
+    return { result, artifacts: Object.fromEntries(names.map((name) => [name, `${folder}/${name}`])) };
 }
 
 export class PastRuns {
+    /** What the last success had made when this call began. */
+    readonly product?: Product;
     private history: History;
     private readonly secrets: Past["secrets"];
     /** What a run that state has not heard of may have been given. */
     private readonly likelySecrets: string[];
 
     constructor(stored: StoredJob | undefined, unstoredSecrets: string[], context: Context) {
-        const past = stored ? pastOf(stored, context) : ofDeletedJobs.get(lineageOf(context.owner));
+        const former = stored ?? deletedJobs.get(lineageOf(context.owner));
+        const past = former && pastOf(former, context);
+        this.product = former && productOf(former);
         this.history = past?.history ?? [];
         this.secrets = { ...past?.secrets };
         this.likelySecrets = [...unstoredSecrets, ...((stored && this.secrets[stored.run.id]) ?? [])];
@@ -49,6 +55,18 @@ export class PastRuns {
 
     get isEmpty(): boolean {
         return this.history.length === 0;
+    }
+
+    get entries(): History {
+        return this.history;
+    }
+
+    entryOf(id: string): Entry | undefined {
+        return this.history.find((entry) => entry.id === id);
+    }
+
+    amend(id: string, fields: Pick<Entry, "isRecorded" | "sameAs">): void {
+        this.history = this.history.map((entry) => (entry.id === id ? { ...entry, ...fields } : entry));
     }
 
     /** For a run that an earlier `up` started. */
@@ -73,25 +91,35 @@ export class PastRuns {
     }
 
     /** For a run that has not succeeded. Its journal must not hide its verdict. */
-    async note(session: Session, run: Run): Promise<void> {
+    async note(session: Session, run: Run): Promise<Journal | undefined> {
         this.keepSecrets(run, secretsOf(session));
         const journal = run.seen ? await readJournal(session, run).catch(() => undefined) : undefined;
         this.history = withRun(this.history, run, { journal });
+        return journal;
     }
 
-    /** For a run that is about to be cleared away. It may have ended with nobody watching. */
-    async noteReplaced(present: Session, stored: Run): Promise<void> {
-        const known = this.history.find(({ id }) => id === stored.id);
-        if (known && hasVerdict(known)) return;
+    /** For a run that is about to be cleared away. It gives the run as it ended, and what it made if that is certain. */
+    async noteReplaced(present: Session, stored: Run): Promise<{ run: Run; made?: Made }> {
+        const known = this.entryOf(stored.id);
+        const isUnread = known?.verdict === "succeeded" && !known.result;
+        if (known && hasVerdict(known) && !isUnread) return { run: stored };
         const session = withSecrets(present, this.secretsGivenTo(stored));
         const look = async (): Promise<Run> =>
             withObservation(session, stored, await session.driver.observe(stored));
         const run = isActive(stored) ? await look().catch(() => stored) : stored;
-        if (run.seen) await this.note(session, run);
+        const journal = run.seen ? await this.note(session, run) : undefined;
+        // A later run may have written to `resultFile`.
+        const isWhole = journal && run.state === "succeeded" && !("resultFile" in run.fingerprint);
+        return { run, made: isWhole ? madeIn(journal, journal.result) : undefined };
+    }
+
+    /** For a run that stands for an earlier one. */
+    noteReuse(run: Run, journal: Journal): void {
+        this.history = withRun(this.history, run, { journal });
     }
 
     /** The result and the saved files of a run that has succeeded. */
-    async noteSuccess(session: Session, run: Run): Promise<Pick<StoredJob, "result" | "artifacts">> {
+    async noteSuccess(session: Session, run: Run): Promise<Made> {
         const journal = await readJournal(session, run).catch((error: unknown) => {
             const fault = `could not be read. ${error instanceof UserError ? error.problem : messageOf(error)}`;
             const remedy =
@@ -106,7 +134,6 @@ export class PastRuns {
         this.history = withRun(this.history, run, { journal });
         const result = { ...journal?.result, ...(await readResult(session, run)) };
         this.history = withRun(this.history, run, { journal, result });
-        const { folder, names = [] } = journal?.saved ?? {};
-        return { result, artifacts: Object.fromEntries(names.map((name) => [name, `${folder}/${name}`])) };
+        return madeIn(journal, result);
     }
 }

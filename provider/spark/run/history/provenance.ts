@@ -39,13 +39,17 @@ async function checkoutOf({ projectDir }: Context): Promise<Pick<Provenance, "co
     return commit ? { commit, uncommitted: /^[12u] /m.test(answer!.stdout) } : {};
 }
 
-/** The digests of the environment, and of a job's one dataset, are those that their resources give. */
+/**
+ * The digests of the environment, and of a job's one dataset, are those that their resources give.
+ * An earlier job counts by its run's id, unless it has one.
+ */
 export function inputsOf(
     job: JobSettings,
     fingerprint: Fingerprint,
     { secrets }: Context,
 ): Pick<Provenance, "digests" | "args"> {
-    const upstream = job.upstream?.toSorted() ?? [];
+    const contentOf = (mark: string): string => job.data?.find(({ runId }) => runId === mark)?.digest ?? mark;
+    const upstream = job.upstream?.map(contentOf).sort() ?? [];
     const [marked, values] = [secretKeys(job, "args", secrets), jobSecretValues(job, secrets)];
     const args = (job.args ?? []).map((argument, at) =>
         marked.includes(`${at}`)

@@ -27,7 +27,7 @@ const FREE: readonly (keyof Job)[] = [
         "data",
         "triggers",
     ] as const),
-    ...(["timeout", "retries", "retryDelay", "wait", "keepWarm"] as const),
+    ...(["timeout", "retries", "retryDelay", "wait", "keepWarm", "reuse"] as const),
 ];
 
 /** These differ from one terminal or one `up` to the next, and say nothing to a job. */

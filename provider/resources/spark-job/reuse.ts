@@ -1,0 +1,39 @@
+/** What a preview and a refresh ask of the store, for a job with `reuse`. They change nothing. */
+import type { Context } from "../../common/context";
+import { UserError } from "../../common/errors";
+import { clusters } from "../../spark/clusters";
+import type { Job } from "../../spark/job/schema";
+import { openPlace } from "../../spark/run/folder/place";
+import { isStillThere } from "../../spark/run/folder/product";
+import { findReusable, keyOf } from "../../spark/run/folder/reusable";
+import { productOf } from "../../spark/run/stored";
+import { Comparison } from "./changes";
+import { inspect, type StoredJob } from "./state";
+
+/** Undefined where the job would run. */
+export async function wordsForReuse(
+    job: Job,
+    stored: StoredJob | undefined,
+    context: Context,
+): Promise<string | undefined> {
+    const { stamp } = new Comparison(await inspect(job, context), stored, context);
+    try {
+        const [session, key] = [await clusters.open(job, context), await keyOf(job, stamp, context)];
+        const found = await findReusable(session, key, stored?.history ?? []);
+        return found && `will reuse the run ${found.outcome.id}`;
+    } catch (error) {
+        if (!(error instanceof UserError)) throw error;
+        context.warn(`Could not ask whether a run can be reused. ${error.problem}`);
+        return undefined;
+    }
+}
+
+/** Throws where the store cannot be asked. */
+export async function withArtifactsChecked(state: StoredJob, context: Context): Promise<StoredJob> {
+    const product = state.result && productOf(state);
+    if (!product?.folder) return state;
+    const folder = await openPlace(product.folder, clusters.accessOf(state.job), context);
+    const lost = !(await isStillThere(product, folder)) || undefined;
+    if (lost) context.warn(`An artifact in ${product.folder.uri} is lost or changed. \`up\` makes it again.`);
+    return lost === state.lost ? state : { ...state, lost };
+}

@@ -1,0 +1,52 @@
+/** What a successful run has made: its result and its artifacts. */
+import { digestOf } from "../../../common/digest";
+import type { Location } from "../../../storage";
+import type { Run } from "../record";
+import type { Result } from "../result-value";
+import { isIntact, takeInventory } from "./inventory";
+import type { Inventory } from "./outcome";
+import type { Place } from "./place";
+
+/** What programs get of a success. */
+export interface Made {
+    result: Result;
+    artifacts: Record<string, string>;
+}
+
+export interface Product {
+    /** The id of the job's run that it stands for. */
+    of: string;
+    /** The run that made it, and that run's folder. With `reuse`, it may be an earlier one. */
+    runId: string;
+    folder?: Place;
+    names: string[];
+    resultDigest: string;
+    inventory?: Inventory;
+}
+
+export function productOfRun({ id, folder }: Run, { result, artifacts }: Made): Product {
+    return { of: id, runId: id, folder, names: Object.keys(artifacts), resultDigest: digestOf(result) };
+}
+
+/** Equal for two products that are known to be equal. */
+export function digestOfProduct({ resultDigest, names, inventory }: Product): string | undefined {
+    return inventory?.content && digestOf([resultDigest, names.toSorted(), inventory.content]);
+}
+
+export function artifactsOf({ folder, names }: Product): Made["artifacts"] {
+    return Object.fromEntries(names.map((name) => [name, `${folder!.uri}/${name}`]));
+}
+
+/** Where no inventory was taken, only a lost artifact can be noticed. */
+export async function isStillThere({ names, inventory }: Product, folder: Location): Promise<boolean> {
+    if (inventory) return isIntact(folder, names, inventory);
+    return (await takeInventory(folder, names, { withContent: false })) !== undefined;
+}
+
+/** The product with its present listing and its checksums. Undefined where an artifact is lost or changed. */
+export async function inspected(product: Product, folder: Location): Promise<Product | undefined> {
+    const { names, inventory: known } = product;
+    if (known && !(await isIntact(folder, names, known))) return undefined;
+    const now = await takeInventory(folder, names, { withContent: !known?.content });
+    return now && { ...product, inventory: { ...known, ...now } };
+}

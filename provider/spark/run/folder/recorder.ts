@@ -1,0 +1,104 @@
+/** Writes the records of a job's runs. A record that cannot be written fails nothing. */
+import { messageOf, UserError } from "../../../common/errors";
+import { maskSecrets } from "../../../common/secrets";
+import type { Location } from "../../../storage";
+import type { JobContents } from "../../job/files";
+import { secretsOf, type Session } from "../driver";
+import type { PastRuns } from "../history/past-runs";
+import { isActive, type Run } from "../record";
+import { makeRunFolder } from "./access";
+import { inputsFile, writeInputs } from "./inputs";
+import { takeInventory } from "./inventory";
+import { type Inventory, type Outcome, writeOutcome } from "./outcome";
+import { openPlace, type Place } from "./place";
+import type { Made } from "./product";
+import { noteInputs } from "./reusable";
+import { rootOf } from "./root";
+import { sparkVersionOf } from "./spark-version";
+
+/** The runner may have no way to a store that the job reaches. */
+const PATIENCE = { retryMs: 10_000, silenceMs: 30_000 };
+
+/** What a success has made, where that is known in full. */
+export interface Success extends Made {
+    inventory?: Inventory;
+    sameAs?: string;
+}
+
+export class Recorder {
+    private readonly opened = new Map<string, Promise<Location>>();
+    private hasWarned = false;
+
+    constructor(
+        private readonly session: Session,
+        private readonly past: PastRuns,
+    ) {}
+
+    readonly open = (place: Place): Promise<Location> => {
+        const { access, context } = this.session;
+        const opening = this.opened.get(place.uri) ?? openPlace(place, access, context, PATIENCE);
+        this.opened.set(place.uri, opening);
+        return opening;
+    };
+
+    /** Undefined where `step` fails. Only an interrupt is passed on. */
+    async attempt<T>(step: () => Promise<T>): Promise<T | undefined> {
+        const { context } = this.session;
+        try {
+            return await step();
+        } catch (error) {
+            context.signal.throwIfAborted();
+            const cause = error instanceof UserError ? error.problem : messageOf(error);
+            if (!this.hasWarned) context.warn(`The run's record is not whole. ${cause}`);
+            this.hasWarned = true;
+            return undefined;
+        }
+    }
+
+    /** `claim` comes first, since `gc` takes a record with no claim for a run that nobody names. */
+    async begin(run: Run, contents: JobContents, claim: () => Promise<unknown>): Promise<void> {
+        const { job, driver, context } = this.session;
+        const [root, folder] = [await this.open(rootOf(run.folder!)), await this.open(run.folder!)];
+        await makeRunFolder(folder, driver.artifacts?.isDriverAnotherUser ?? false);
+        const [hasBegun] = await Promise.all([this.hasBegun(folder), claim()]);
+        await Promise.all([
+            hasBegun ||
+                writeInputs(folder, run, { job, contents, secrets: secretsOf(this.session) }, context),
+            noteInputs(root, run.key!, run.folder!),
+        ]);
+    }
+
+    /** For a run that has ended, and is in the history. One that is still active has been cut short. */
+    async end(run: Run, made?: Success, cutShort: Outcome["verdict"] = "replaced"): Promise<void> {
+        const { context } = this.session;
+        const folder = run.folder && (await this.open(run.folder));
+        if (!folder || !(await this.hasBegun(folder))) return;
+        const { id, key, applicationId, startedAt, endedAt, error } = run;
+        const entry = this.past.entryOf(id);
+        const artifacts = made ? Object.keys(made.artifacts) : (entry?.saved?.names ?? []);
+        const [sparkVersion, inventory] = await Promise.all([
+            sparkVersionOf(this.session, run),
+            made && (made.inventory ?? takeInventory(folder, artifacts, { withContent: false })),
+        ]);
+        const isResultOpen = !context.secretOutputs?.includes("result");
+        await writeOutcome(folder, {
+            ...{ id, key, applicationId, startedAt, endedAt, sparkVersion, artifacts, inventory },
+            verdict: isActive(run) ? cutShort : run.stopped ? "stopped" : run.state,
+            error: error && maskSecrets(error, secretsOf(this.session)),
+            result: isResultOpen ? (made?.result ?? entry?.result) : undefined,
+            curves: entry?.curves,
+            sameAs: made?.sameAs,
+        });
+        this.past.amend(id, { isRecorded: true });
+    }
+
+    /** For a run that is about to be cleared away. It may have ended with nobody watching, or under a refresh. */
+    async endLate(given: Run, stored?: Made, cutShort?: Outcome["verdict"]): Promise<void> {
+        const { run, made = stored } = await this.past.noteReplaced(this.session, given);
+        if (!this.past.entryOf(run.id)?.isRecorded) await this.attempt(() => this.end(run, made, cutShort));
+    }
+
+    private async hasBegun(folder: Location): Promise<boolean> {
+        return (await folder.store.stat(inputsFile(folder).path)) !== undefined;
+    }
+}

@@ -1,0 +1,147 @@
+/** Looks after the folders of a job's runs during an `up`: their records, the claims on them, and their reuse. */
+import { messageOf, Unreachable } from "../../../common/errors";
+import type { JobContents } from "../../job/files";
+import type { Session } from "../driver";
+import type { PastRuns } from "../history/past-runs";
+import type { Run } from "../record";
+import { takeInventory } from "./inventory";
+import { JobClaims } from "./job-claims";
+import type { Place } from "./place";
+import { artifactsOf, digestOfProduct, inspected, type Product, productOfRun, type Made } from "./product";
+import { Recorder } from "./recorder";
+import type { Reusable } from "./reusable";
+import { foldersNamedBy, rootOf, runIdOf } from "./root";
+
+export class RunFolders {
+    /** That of the job's last success. */
+    product?: Product;
+    private readonly recorder: Recorder;
+    private readonly claims: JobClaims;
+    private beginning: Promise<unknown> = Promise.resolve();
+    /** The run under which all that the job names has been claimed. */
+    private holder?: string;
+
+    /** `claimed` is where state says that the job has claims. */
+    constructor(
+        private readonly session: Session,
+        private readonly past: PastRuns,
+        private readonly claimed: readonly Place[],
+    ) {
+        this.product = past.product;
+        this.recorder = new Recorder(session, past);
+        this.claims = new JobClaims(session.context.owner, this.recorder.open);
+    }
+
+    /** Each `artifactsDir` in which the job may have claims. */
+    get places(): Place[] {
+        const places = [...(this.holder ? [] : this.claimed), ...this.claims.places];
+        return [...new Map(places.map((place) => [place.uri, place])).values()];
+    }
+
+    /** Begins the run's record beside the run, unless an earlier `up` has. */
+    begin(run: Run, contents: JobContents): void {
+        if (!run.folder) return;
+        const begin = () => this.recorder.begin(run, contents, () => this.claim(run, run.folder!));
+        // An interrupt is met by the loop too.
+        this.beginning = this.beginning.then(() => this.recorder.attempt(begin)).catch(() => {});
+    }
+
+    /** The recorder, once nothing is being written. */
+    async idle(): Promise<Recorder> {
+        await this.beginning;
+        return this.recorder;
+    }
+
+    /** Ends the record of a success, and gives its artifacts: with `reuse`, those of the last success if they are equal. */
+    async succeed(run: Run, made: Made): Promise<Made> {
+        const recorder = await this.idle();
+        let own = productOfRun(run, made);
+        let kept: Product | undefined;
+        if (run.folder && this.session.job.reuse) {
+            const inspect = async () => inspected(own, await recorder.open(run.folder!));
+            own = (await recorder.attempt(inspect)) ?? own;
+            kept = await recorder.attempt(() => this.equalOfLastSuccess(own));
+        }
+        const sameAs = kept?.folder!.uri;
+        await recorder.attempt(() => recorder.end(run, { ...made, inventory: own.inventory, sameAs }));
+        this.product = kept ?? own;
+        if (!kept) return made;
+        this.past.amend(run.id, { sameAs: kept.runId });
+        this.session.context.info(`It has made the same as the run ${kept.runId}, whose artifacts it keeps.`);
+        return { ...made, artifacts: artifactsOf(kept) };
+    }
+
+    /** For a success from before `reuse` was set. */
+    async makeReusable(run: Run, made: Made, contents: JobContents): Promise<void> {
+        const product = this.product!;
+        if (product.runId !== run.id || !run.folder) return;
+        this.begin(run, contents);
+        const recorder = await this.idle();
+        await recorder.attempt(async () => {
+            const now = await inspected({ ...product, folder: run.folder }, await recorder.open(run.folder!));
+            this.product = now ?? product;
+            if (now) await recorder.end(run, { ...made, inventory: now.inventory });
+        });
+    }
+
+    /** Undefined where `gc` has come first, or the run cannot be kept from it. */
+    async reuse(run: Run, { folder, outcome, product }: Reusable): Promise<Made | undefined> {
+        const isHeld = await this.hold(product, [folder], run.id).catch((error: unknown) => {
+            if (error instanceof Unreachable) throw error;
+            this.session.context.signal.throwIfAborted();
+            this.session.context.warn(`The run ${outcome.id} cannot be reused. ${messageOf(error)}`);
+        });
+        if (!isHeld) return undefined;
+        this.product = { ...product, of: run.id };
+        await this.recorder.attempt(() => this.claim(run, folder));
+        return { result: outcome.result!, artifacts: artifactsOf(product) };
+    }
+
+    /** Once `run` is stored, gives up the claims on what the job no longer names. */
+    releaseOnceStored(run: Run): void {
+        if (this.holder !== run.id) return;
+        const folders = [run.reuses?.folder ?? run.folder, this.product?.folder];
+        const named = [...folders, ...foldersNamedBy(this.session.job)]
+            .flatMap((each) => each ?? [])
+            .map(runIdOf);
+        this.session.context.onceStored(() =>
+            this.claims.release(({ run: id, holder }) => holder === run.id && named.includes(id)),
+        );
+    }
+
+    private async claim({ id }: Run, folder: Place): Promise<void> {
+        const { claims, product, session } = this;
+        const others = [product?.folder ?? [], foldersNamedBy(session.job)].flat();
+        const isBeside = (other: Place): boolean => rootOf(other).uri === rootOf(folder).uri;
+        await claims.add([folder, ...others.filter(isBeside)], id);
+        for (const other of others.filter((each) => !isBeside(each))) await claims.addIfPossible(other, id);
+        // Claims in a place that is out of reach stay, which only keeps `gc` from freeing those runs.
+        for (const place of this.claimed) await claims.listIfNew(place).catch(() => {});
+        this.holder = id;
+    }
+
+    /** Claims a product that has been inspected. False where it has changed since, or `gc` is at it. */
+    private async hold(product: Product, more: Place[], holder: string): Promise<boolean> {
+        if (!(await this.claims.add([product.folder!, ...more], holder))) return false;
+        const folder = await this.recorder.open(product.folder!);
+        const now = await takeInventory(folder, product.names, { withContent: false });
+        return now?.listing === product.inventory!.listing;
+    }
+
+    private async equalOfLastSuccess(own: Product): Promise<Product | undefined> {
+        const { product } = this;
+        const digest = digestOfProduct(own);
+        if (!digest || !product || product.resultDigest !== own.resultDigest) return undefined;
+        if ((digestOfProduct(product) ?? digest) !== digest) return undefined;
+        // A success of the first releases that saved nothing has no folder.
+        const root = rootOf(own.folder!).uri;
+        const folder = product.folder ?? {
+            ...own.folder,
+            uri: own.folder!.uri.replace(own.runId, product.runId),
+        };
+        if (rootOf(folder).uri !== root) return undefined;
+        const last = await inspected({ ...product, folder }, await this.recorder.open(folder));
+        const isEqual = last && digestOfProduct(last) === digest && (await this.hold(last, [], own.of));
+        return isEqual ? { ...last, of: own.of } : undefined;
+    }
+}
