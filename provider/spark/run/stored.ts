@@ -14,6 +14,8 @@ export interface StoredJob {
     result?: Result;
     /** The URIs of the files that it saved, by name. Set with `result`. */
     artifacts?: Record<string, string>;
+    /** See `Made`. */
+    isInDoubt?: boolean;
     /** What the last success has made. Read it with `productOf`. */
     product?: Product;
     /** A refresh has found an artifact of a job with `reuse` lost or changed. */
@@ -30,13 +32,16 @@ export interface StoredJob {
     spare?: StoredSpare;
 }
 
-/** That of the job's last success. A refresh and the first releases store none, but leave what it is made from. */
-export function productOf({ run, result, artifacts = {}, product, history }: StoredJob): Product | undefined {
-    if (!result || product?.of === run.id) return product;
-    const { folder: uri, machine, overSsh } = history?.find(({ id }) => id === run.id)?.saved ?? {};
-    const folder = run.folder ?? (uri === undefined ? undefined : { uri, machine, overSsh });
-    return productOfRun({ ...run, folder }, { result, artifacts });
+export function madeBy({ result, artifacts = {}, isInDoubt }: StoredJob): Made | undefined {
+    return result && { result, artifacts, isInDoubt };
 }
 
-export const madeBy = ({ result, artifacts = {} }: StoredJob): Made | undefined =>
-    result && { result, artifacts };
+/** That of the job's last success. A refresh and the first releases store none, but leave what it is made from. */
+export function productOf(state: StoredJob): Product | undefined {
+    const { run, product, history } = state;
+    const made = madeBy(state);
+    if (!made || product?.of === run.id) return product;
+    const { folder: uri, machine, overSsh } = history?.find(({ id }) => id === run.id)?.saved ?? {};
+    const folder = run.folder ?? (uri === undefined ? undefined : { uri, machine, overSsh });
+    return productOfRun({ ...run, folder }, made);
+}

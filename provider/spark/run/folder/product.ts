@@ -11,6 +11,8 @@ import type { Place } from "./place";
 export interface Made {
     result: Result;
     artifacts: Record<string, string>;
+    /** The script uses `sparkyard_job`, and no journal was found. It may have been lost, so the run equals no other. */
+    isInDoubt?: boolean;
 }
 
 export interface Product {
@@ -20,17 +22,21 @@ export interface Product {
     runId: string;
     folder?: Place;
     names: string[];
-    resultDigest: string;
+    /** There is none for a result that is in doubt. */
+    resultDigest?: string;
     inventory?: Inventory;
 }
 
-export function productOfRun({ id, folder }: Run, { result, artifacts }: Made): Product {
-    return { of: id, runId: id, folder, names: Object.keys(artifacts), resultDigest: digestOf(result) };
+export function productOfRun({ id, folder }: Run, { result, artifacts, isInDoubt }: Made): Product {
+    const resultDigest = isInDoubt ? undefined : digestOf(result);
+    return { of: id, runId: id, folder, names: Object.keys(artifacts), resultDigest };
 }
 
 /** Equal for two products that are known to be equal. */
 export function digestOfProduct({ resultDigest, names, inventory }: Product): string | undefined {
-    return inventory?.content && digestOf([resultDigest, names.toSorted(), inventory.content]);
+    return (
+        resultDigest && inventory?.content && digestOf([resultDigest, names.toSorted(), inventory.content])
+    );
 }
 
 export function artifactsOf({ folder, names }: Product): Made["artifacts"] {

@@ -9,7 +9,7 @@ import { isActive, type Run } from "../record";
 import { makeRunFolder } from "./access";
 import { inputsFile, writeInputs } from "./inputs";
 import { takeInventory } from "./inventory";
-import { type Inventory, type Outcome, writeOutcome } from "./outcome";
+import { type Inventory, type Outcome, readOutcome, writeOutcome } from "./outcome";
 import { openPlace, type Place } from "./place";
 import type { Made } from "./product";
 import { noteInputs } from "./reusable";
@@ -73,12 +73,17 @@ export class Recorder {
         const { context } = this.session;
         const folder = run.folder && (await this.open(run.folder));
         if (!folder || !(await this.hasBegun(folder))) return;
+        // An earlier command may have written it just before it removed the run's traces.
+        const knowsLess = made ? made.isInDoubt : run.state === "lost" || run.state === "succeeded";
+        if (knowsLess && (await readOutcome(folder))) return;
         const { id, key, applicationId, startedAt, endedAt, error } = run;
         const entry = this.past.entryOf(id);
         const artifacts = made ? Object.keys(made.artifacts) : (entry?.saved?.names ?? []);
         const [sparkVersion, inventory] = await Promise.all([
             sparkVersionOf(this.session, run),
-            made && (made.inventory ?? takeInventory(folder, artifacts, { withContent: false })),
+            made && !made.isInDoubt
+                ? (made.inventory ?? takeInventory(folder, artifacts, { withContent: false }))
+                : undefined,
         ]);
         const isResultOpen = !context.secretOutputs?.includes("result");
         await writeOutcome(folder, {

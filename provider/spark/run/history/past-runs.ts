@@ -134,6 +134,6 @@ export class PastRuns {
         this.history = withRun(this.history, run, { journal });
         const result = { ...journal?.result, ...(await readResult(session, run)) };
         this.history = withRun(this.history, run, { journal, result });
-        return madeIn(journal, result);
+        return { ...madeIn(journal, result), isInDoubt: (run.reports && !journal) || undefined };
     }
 }
