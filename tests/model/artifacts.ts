@@ -38,7 +38,8 @@ export class Artifacts {
         const [folder, meaning] = [folderOf(runId), meaningOf(version)];
         const write = (half: number) => {
             // As `output` does, for a run that is submitted again.
-            if (half === 0) for (const path of this.store.under(`${folder}/table`)) this.store.files.delete(path);
+            if (half === 0)
+                for (const path of this.store.under(`${folder}/table`)) this.store.files.delete(path);
             this.store.put(`${folder}/table/part-0000${half}-${randomUUID()}`, meaning);
         };
         return { result: { of: meaning }, output: { folder: `hdfs://${folder}`, name: "table", write } };

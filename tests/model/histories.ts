@@ -49,7 +49,7 @@ export const histories = fc.noBias(
         /** Like Kubernetes, like YARN, or like a driver on this machine, whose record goes once it is stored. */
         ledger: oneOf("shared", "for each user", "on this machine"),
         /** Without one, its runs have no folders, and `reuse` is left out. */
-        hasArtifactsDir: oneOf(false, false, true),
+        hasArtifactsDir: oneOf(false, false, false, true),
         inputs,
         /** What the programs do, in the order in which they start. Any later one succeeds. */
         programs: fc.array(

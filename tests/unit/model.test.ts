@@ -17,17 +17,16 @@ test(`${HISTORIES} histories keep the rules`, async () => {
         fc.asyncProperty(histories, (history) => play(history, undefined, met)),
         { numRuns: HISTORIES, includeErrorInReport: true },
     );
-    expect([...met]).toEqual(
-        expect.arrayContaining([
-            "Running warm, on the job's spare.",
-            "Running cold, because the spare ended before it took the run.",
-            "lost answer after submit",
-            "Reusing",
-            "beside: Reusing",
-            "It has made the same as",
-            "An artifact",
-        ]),
-    );
+    const expected = [
+        "Running warm, on the job's spare.",
+        "Running cold, because the spare ended before it took the run.",
+        "lost answer after submit",
+        "Reusing",
+        "beside: Reusing",
+        "It has made the same as",
+        "An artifact",
+    ];
+    expect(expected.filter((each) => !met.has(each))).toEqual([]);
 });
 
 test("they hold with a kill before and after each action that the architecture page names", async () => {

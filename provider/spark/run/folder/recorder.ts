@@ -79,12 +79,8 @@ export class Recorder {
         const { id, key, applicationId, startedAt, endedAt, error } = run;
         const entry = this.past.entryOf(id);
         const artifacts = made ? Object.keys(made.artifacts) : (entry?.saved?.names ?? []);
-        const [sparkVersion, inventory] = await Promise.all([
-            sparkVersionOf(this.session, run),
-            made && !made.isInDoubt
-                ? (made.inventory ?? takeInventory(folder, artifacts, { withContent: false }))
-                : undefined,
-        ]);
+        const sparkVersion = await sparkVersionOf(this.session, run);
+        const inventory = made?.isInDoubt ? undefined : made?.inventory;
         const isResultOpen = !context.secretOutputs?.includes("result");
         await writeOutcome(folder, {
             ...{ id, key, applicationId, startedAt, endedAt, sparkVersion, artifacts, inventory },
@@ -100,7 +96,12 @@ export class Recorder {
     /** For a run that is about to be cleared away. It may have ended with nobody watching, or under a refresh. */
     async endLate(given: Run, stored?: Made, cutShort?: Outcome["verdict"]): Promise<void> {
         const { run, made = stored } = await this.past.noteReplaced(this.session, given);
-        if (!this.past.entryOf(run.id)?.isRecorded) await this.attempt(() => this.end(run, made, cutShort));
+        if (!run.folder || this.past.entryOf(run.id)?.isRecorded) return;
+        await this.attempt(async () => {
+            const [folder, names] = [await this.open(run.folder!), Object.keys(made?.artifacts ?? {})];
+            const inventory = made && (await takeInventory(folder, names, { withContent: false }));
+            await this.end(run, made && { ...made, inventory }, cutShort);
+        });
     }
 
     private async hasBegun(folder: Location): Promise<boolean> {

@@ -10,6 +10,7 @@ import type { Stamp } from "../../job/seals";
 import type { Session } from "../driver";
 import type { History } from "../history/entries";
 import { writeNote } from "./access";
+import { isNotice, listClaims } from "./claims";
 import { type Outcome, readOutcome } from "./outcome";
 import { inside, openPlace, type Place, RECORD_FOLDER } from "./place";
 import { digestOfProduct, inspected, type Product } from "./product";
@@ -53,12 +54,15 @@ async function trustedOutcome(folder: Location): Promise<Outcome | undefined> {
     return mode & 0o077 ? undefined : readOutcome(folder);
 }
 
-async function reusableIn(
-    root: Location,
-    place: Place,
-    name: string,
-    key: string,
-): Promise<Reusable | undefined> {
+interface Search {
+    root: Location;
+    place: Place;
+    key: string;
+    /** The ids of the runs that `gc` has begun to free. */
+    going: string[];
+}
+
+async function reusableIn({ root, place, key, going }: Search, name: string): Promise<Reusable | undefined> {
     const placeOf = (path: string): Place => ({ ...place, uri: `${place.uri}/${path}` });
     const outcome = await trustedOutcome(inside(root, name));
     const { verdict, result, inventory, artifacts: names = [], sameAs } = outcome ?? {};
@@ -74,7 +78,8 @@ async function reusableIn(
         inventory,
     };
     // The jobs downstream were given the earlier run's URIs.
-    if (sameAs) {
+    if (going.includes(outcome.id)) return undefined;
+    if (sameAs && !going.includes(runIdOf({ uri: sameAs }))) {
         const path = sameAs.split("/").slice(-2).join("/");
         const kept = { ...own, runId: runIdOf({ uri: sameAs }), folder: placeOf(path), inventory: undefined };
         const product = await inspected(kept, inside(root, path));
@@ -100,8 +105,10 @@ export async function findReusable(
         const rank = history.findLastIndex(({ folder }) => folder && runIdOf(folder) === id);
         return job ? [{ name: `${job}/${id}`, rank, modifiedMs }] : [];
     });
+    const claims = runs.length > 0 ? await listClaims(root).catch(unlessClosed) : [];
+    const going = claims?.filter(isNotice).map(({ run }) => run) ?? [];
     for (const { name } of runs.sort((a, b) => b.rank - a.rank || b.modifiedMs - a.modifiedMs)) {
-        const found = await reusableIn(root, place, name, key).catch(unlessClosed);
+        const found = await reusableIn({ root, place, key, going }, name).catch(unlessClosed);
         if (found) return found;
     }
     return undefined;

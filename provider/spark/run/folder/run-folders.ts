@@ -6,6 +6,7 @@ import type { PastRuns } from "../history/past-runs";
 import type { Run } from "../record";
 import { takeInventory } from "./inventory";
 import { JobClaims } from "./job-claims";
+import type { Inventory } from "./outcome";
 import type { Place } from "./place";
 import { artifactsOf, digestOfProduct, inspected, type Product, productOfRun, type Made } from "./product";
 import { Recorder } from "./recorder";
@@ -55,13 +56,11 @@ export class RunFolders {
     /** Ends the record of a success, and gives its artifacts: with `reuse`, those of the last success if they are equal. */
     async succeed(run: Run, made: Made): Promise<Made> {
         const recorder = await this.idle();
-        let own = productOfRun(run, made);
-        let kept: Product | undefined;
-        if (run.folder && this.session.job.reuse) {
-            const inspect = async () => inspected(own, await recorder.open(run.folder!));
-            own = (await recorder.attempt(inspect)) ?? own;
-            kept = await recorder.attempt(() => this.equalOfLastSuccess(own));
-        }
+        const own = {
+            ...productOfRun(run, made),
+            inventory: await recorder.attempt(() => this.inventoryOf(run, made)),
+        };
+        const kept = await recorder.attempt(() => this.equalOfLastSuccess(own));
         const sameAs = kept?.folder!.uri;
         await recorder.attempt(() => recorder.end(run, { ...made, inventory: own.inventory, sameAs }));
         this.product = kept ?? own;
@@ -118,6 +117,20 @@ export class RunFolders {
         // Claims in a place that is out of reach stay, which only keeps `gc` from freeing those runs.
         for (const place of this.claimed) await claims.listIfNew(place).catch(() => {});
         this.holder = id;
+    }
+
+    private async inventoryOf({ folder }: Run, { artifacts }: Made): Promise<Inventory | undefined> {
+        if (!folder) return undefined;
+        const { job, context } = this.session;
+        const withContent = job.reuse ?? false;
+        const inventory = await takeInventory(await this.recorder.open(folder), Object.keys(artifacts), {
+            withContent,
+        });
+        if (!inventory && job.reuse)
+            context.warn(
+                `reuse: the run's artifacts are not all to be seen in ${folder.uri} from here, so it cannot be reused.`,
+            );
+        return inventory;
     }
 
     /** Claims a product that has been inspected. False where it has changed since, or `gc` is at it. */
