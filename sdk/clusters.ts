@@ -44,7 +44,7 @@ export interface YarnClusterArgs {
     /** A PEM file with the authority that signed the cluster's TLS certificates. */
     caFile?: Input<string>;
     /**
-     * The private folder for run records and uploads.
+     * The private folder for submit records and uploads.
      * @default ".sparkyard" in your HDFS home
      */
     stagingDir?: Input<string>;
@@ -83,7 +83,7 @@ export interface StandaloneClusterArgs extends MasterArgs {
     /** The cluster's `spark.authenticate.secret`. Pass a Pulumi secret. */
     secret?: Input<string>;
     /**
-     * A folder or URI that the workers can read too, for run records and, in cluster mode, the job's files.
+     * A folder or URI that the workers can read too, for submit records and, in cluster mode, the job's files.
      * By default these stay on the machine that submits, whose paths the workers then have to see.
      */
     stagingDir?: Input<string>;

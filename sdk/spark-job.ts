@@ -93,8 +93,9 @@ export interface SparkJobArgs {
      */
     resultFile?: Input<string>;
     /**
-     * Where each run gets a folder for its artifacts and its record: a path or a URI. By default they go to the
-     * cluster's staging folder on YARN and Kubernetes, and elsewhere to the state folder of the machine that submits.
+     * Where each run gets a folder for its artifacts and its record: a path or a URI. The driver finds that folder in
+     * `SPARKYARD_ARTIFACTS_URI`. By default it is in the cluster's staging folder on YARN and Kubernetes, and elsewhere
+     * in the state folder of the machine that submits.
      * @example "hdfs:///models"
      */
     artifactsDir?: Input<string>;
@@ -104,7 +105,7 @@ export interface SparkJobArgs {
      * @default false
      */
     reuse?: Input<boolean>;
-    /** How to reach `resultFile` and saved files, where the cluster's own settings and the usual environment are not enough. */
+    /** How to reach `resultFile` and `artifactsDir`, where the cluster's own settings and the usual environment are not enough. */
     storage?: Input<StorageAccess>;
     /** How long one attempt may take, waiting included, before it is stopped. By default there is no limit. */
     timeout?: Input<Duration>;
