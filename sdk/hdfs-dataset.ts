@@ -18,7 +18,9 @@ export interface UrlSource {
 
 export interface HdfsDatasetArgs extends StorageAccess {
     /**
-     * A folder or a file, relative to the Pulumi project, or a download. Links are followed.
+     * A folder or a file, or a download. A plain path is on this machine, relative to the Pulumi project, and its
+     * links are followed. A URI, of any kind that `destination` takes, is reached with the same settings and
+     * streamed, so a job's artifact can be published. With `via`, a `file://` URI is on that host.
      * @example "data"
      */
     source: pulumi.Input<string | UrlSource>;
@@ -73,8 +75,8 @@ export interface HdfsDatasetArgs extends StorageAccess {
 }
 
 /**
- * Keeps a folder in HDFS, in S3 or on a disk equal to a local source. It sends only what changed, and never
- * lets a reader see a partly written file.
+ * Keeps a folder in HDFS, in S3 or on a disk equal to a source, which is local or in a store. It sends only what
+ * changed, and never lets a reader see a partly written file.
  *
  * @example
  * const data = new yard.HdfsDataset("images", {

@@ -67,8 +67,8 @@ export interface Store {
     list(folder: string): Promise<Entry[]>;
     /** A file, or its first `limit` bytes. Undefined where there is no such file. */
     read(path: string, limit?: number): Promise<Buffer | undefined>;
-    /** Like `read`, for a file of any size. */
-    stream(path: string): Promise<AsyncIterable<Uint8Array> | undefined>;
+    /** Like `read`, for a file of any size, from `offset` on, which must lie inside it. */
+    stream(path: string, offset?: number): Promise<AsyncIterable<Uint8Array> | undefined>;
     /** Sends, verifies, then puts in place: the file is whole, or as it was. Makes the folders above it. */
     write(path: string, content: Content, options?: WriteOptions): Promise<void>;
     /** Removes a file or a whole folder for good, if it is there. */

@@ -5,12 +5,11 @@ import { type Location, openLocation } from "../../storage";
 import { IMPATIENT } from "../../storage/retry";
 import { inspectDataset, UNFINISHED } from "../../storage/sync/drift";
 import { readHeader } from "../../storage/sync/manifest";
-import { countOfFiles } from "../../storage/sync/meter";
 import { removeDataset, type RemoveOptions } from "../../storage/sync/remove";
-import type { Source } from "../../storage/sync/source";
 import { syncDataset } from "../../storage/sync/sync";
 import { type Destination, destinationOf, isSameFolder, locationsOf, reasonToMove } from "./destination";
 import { attributesOf, type DatasetInputs } from "./inputs";
+import type { SourceView } from "./source";
 import type { StoredDataset } from "./state";
 
 /** For questions that must not hold up a preview. Undefined where the `via` host cannot be reached now. */
@@ -44,7 +43,7 @@ async function unrecordedDamage(
 export async function compare(
     state: StoredDataset,
     inputs: DatasetInputs,
-    source: Source,
+    source: Pick<SourceView, "change">,
     context: Context,
 ): Promise<{ reasons: string[]; place: Destination }> {
     const location = await openQuickly(inputs, context);
@@ -54,8 +53,7 @@ export async function compare(
     const reasons = [
         state.damage,
         reasonToMove(state.place, place),
-        source.digest !== state.digest &&
-            `the source changed (${countOfFiles(source.count)}, was ${state.fileCount})`,
+        source.change,
         digestOf(attributesOf(inputs)) !== digestOf(state.attributes) &&
             "permissions, replication or blockSize changed",
     ].filter((reason) => typeof reason === "string");
@@ -95,10 +93,11 @@ async function clearFormerPlaces(
 export async function sync(
     old: StoredDataset | undefined,
     inputs: DatasetInputs,
-    source: Source,
+    view: SourceView,
     context: Context,
 ): Promise<StoredDataset> {
     const location = await openLocation(inputs.destination, inputs, context);
+    const source = await view.read(location);
     const place = destinationOf(inputs, location.uri, context.projectDir);
     const state: StoredDataset = {
         destination: inputs.destination,
@@ -108,6 +107,7 @@ export async function sync(
         ),
         digest: source.digest,
         fileCount: source.count,
+        listed: source.listed,
         attributes: attributesOf(inputs),
         skipTrash: inputs.skipTrash ?? false,
     };

@@ -21,7 +21,7 @@ export function destinationOf(inputs: DatasetInputs, uri: string, projectDir: st
 }
 
 /** The same URI means other files on another host, or at another S3 endpoint. */
-function addressOf({ uri, access }: Destination): string {
+export function addressOf({ uri, access }: Destination): string {
     const { scheme } = parseUri(uri, "destination");
     const server = scheme === "file" ? access.via : isS3(scheme) ? access.s3?.endpoint : undefined;
     return server ? `${uri} at ${server}` : uri;

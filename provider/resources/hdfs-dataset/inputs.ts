@@ -1,8 +1,8 @@
-import { realpath } from "node:fs/promises";
+import { existsSync } from "node:fs";
 import { posix } from "node:path";
 import { z } from "zod";
 import type { Context } from "../../common/context";
-import { InputError, unlessMissing } from "../../common/errors";
+import { InputError } from "../../common/errors";
 import { bytesOf, count, name, size } from "../../common/schemas";
 import { inProject } from "../../host/folders";
 import { accessSchema, openLocation, parseUri } from "../../storage";
@@ -10,6 +10,7 @@ import type { Attributes } from "../../storage/store";
 import { CONTROL_FOLDER } from "../../storage/sync/manifest";
 import { namesIn } from "../../storage/sync/source";
 import { isHdfs, isS3, nameFault, type ParsedUri } from "../../storage/uri";
+import { checkApart } from "./overlap";
 
 const isHttpUrl = (text: string): boolean => /^https?:\/\//i.test(text) && URL.canParse(text);
 
@@ -21,8 +22,8 @@ const urlSource = z.strictObject({
     name: name.optional(),
 });
 
-const localSource = name.refine(
-    (path) => !/^[a-z][a-z0-9]*:\/\//i.test(path),
+const pathOrUri = name.refine(
+    (path) => !/^(https?|ftp):\/\//i.test(path),
     "is a URL. Give a local path, or { url, sha256 } for a download.",
 );
 
@@ -36,7 +37,7 @@ const patterns = z.array(
 const NOT_PERMISSIONS = 'must be three octal digits in a string, such as "640", that let the owner read.';
 
 export const schema = z.strictObject({
-    source: z.union([localSource, urlSource], { error: "must be a path, or { url, sha256 }." }),
+    source: z.union([pathOrUri, urlSource], { error: "must be a path, a URI, or { url, sha256 }." }),
     destination: name,
     include: patterns.optional(),
     exclude: patterns.optional(),
@@ -79,7 +80,13 @@ function checkDestination({ scheme, path }: ParsedUri): void {
         );
 }
 
-function checkNames(names: readonly string[], { scheme, path }: ParsedUri): void {
+/** Whether a source is a URI. "hdfs:/data" is one too, unless the project has a folder named "hdfs:". */
+export function isInStore(source: DatasetInputs["source"], projectDir: string): boolean {
+    const [, scheme, slash] = (typeof source === "string" && /^([a-z][a-z0-9]*:)\/(\/?)/i.exec(source)) || [];
+    return !!scheme && (!!slash || (scheme.length > 2 && !existsSync(inProject(projectDir, scheme))));
+}
+
+export function checkNames(names: Iterable<string>, { scheme, path }: ParsedUri): void {
     for (const each of names) {
         const fault = nameFault(scheme, posix.join(path, each));
         if (fault)
@@ -89,23 +96,6 @@ function checkNames(names: readonly string[], { scheme, path }: ParsedUri): void
                 "Rename it, or exclude it.",
             );
     }
-}
-
-/** With links followed, as far as the path exists. */
-async function realPathOf(path: string): Promise<string> {
-    const real = await unlessMissing(realpath(path));
-    return real ?? posix.join(await realPathOf(posix.dirname(path)), posix.basename(path));
-}
-
-async function checkApart(source: string, destination: string): Promise<void> {
-    const from = posix.join(await realPathOf(source), "/");
-    const to = posix.join(await realPathOf(destination), "/");
-    if (!from.startsWith(to) && !to.startsWith(from)) return;
-    throw new InputError(
-        "destination",
-        `${destination} overlaps the source.`,
-        "Choose a folder apart from it.",
-    );
 }
 
 export async function check(
@@ -128,6 +118,7 @@ export async function check(
 
     const isHere = known(...Object.keys(accessSchema.shape)) && !inputs.via;
     if (isHere && target && isHdfs(target.scheme)) await openLocation(destination!, inputs, context);
+    if (typeof source === "string" && isInStore(source, projectDir)) return void parseUri(source, "source");
     if (isHere && target?.scheme === "file" && typeof source === "string") {
         await checkApart(inProject(projectDir, source), inProject(projectDir, target.path));
     }

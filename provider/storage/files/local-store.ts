@@ -66,13 +66,13 @@ export class LocalStore implements Store {
     }
 
     async read(path: string, limit = Infinity): Promise<Buffer | undefined> {
-        const chunks = await this.stream(path, limit);
-        return chunks && this.explained(bytesIn(chunks));
+        const file = await this.explained(unlessMissing(fs.open(path)));
+        return file && this.explained(bytesIn(file.createReadStream({ end: limit - 1 })));
     }
 
-    async stream(path: string, limit = Infinity): Promise<AsyncIterable<Uint8Array> | undefined> {
+    async stream(path: string, offset?: number): Promise<AsyncIterable<Uint8Array> | undefined> {
         const file = await this.explained(unlessMissing(fs.open(path)));
-        return file?.createReadStream({ end: limit - 1 });
+        return file?.createReadStream({ start: offset });
     }
 
     async home(): Promise<string> {

@@ -117,15 +117,15 @@ export class SshStore implements Store {
         return chunks && bytesIn(chunks);
     }
 
-    async stream(path: string): Promise<AsyncIterable<Uint8Array> | undefined> {
+    async stream(path: string, start = 0): Promise<AsyncIterable<Uint8Array> | undefined> {
         const from = (offset: number) => this.readRange(path, offset, READ_BYTES);
         async function* chunks(chunk: Buffer | undefined): AsyncIterable<Uint8Array> {
-            for (let offset = READ_BYTES; chunk; offset += READ_BYTES) {
+            for (let offset = start + READ_BYTES; chunk; offset += READ_BYTES) {
                 yield chunk;
                 chunk = chunk.length === READ_BYTES ? await from(offset) : undefined;
             }
         }
-        const first = await from(0);
+        const first = await from(start);
         return first && chunks(first);
     }
 

@@ -97,7 +97,7 @@ export class ShellStore implements Store {
         return chunks && (await bytesIn(chunks)).subarray(0, limit);
     }
 
-    async stream(path: string): Promise<AsyncIterable<Uint8Array> | undefined> {
+    async stream(path: string, offset?: number): Promise<AsyncIterable<Uint8Array> | undefined> {
         const { disk } = this;
         const folder = await this.temporaryFolder();
         async function* thenCleanUp(chunks: AsyncIterable<Uint8Array>): AsyncIterable<Uint8Array> {
@@ -113,7 +113,7 @@ export class ShellStore implements Store {
             await this.shell.run(["-get", escapeGlob(path), pathToFileURL(copy).href], {
                 tolerate: NO_SUCH_FILE,
             });
-            chunks = await disk.stream(copy);
+            chunks = await disk.stream(copy, offset);
             return chunks && thenCleanUp(chunks);
         } finally {
             if (!chunks) await disk.remove(folder);

@@ -64,9 +64,9 @@ export class WebHdfsStore implements Store {
         return unlessAbsent(this.api.retrying(attempt));
     }
 
-    async stream(path: string): Promise<AsyncIterable<Uint8Array> | undefined> {
-        return (await unlessAbsent(this.api.retrying(() => this.api.open("GET", path, { op: "OPEN" }))))
-            ?.chunks;
+    async stream(path: string, offset?: number): Promise<AsyncIterable<Uint8Array> | undefined> {
+        const open = () => this.api.open("GET", path, { op: "OPEN", offset });
+        return (await unlessAbsent(this.api.retrying(open)))?.chunks;
     }
 
     async home(): Promise<string> {

@@ -113,8 +113,9 @@ class S3Store implements Store {
         });
     }
 
-    async stream(path: string): Promise<AsyncIterable<Uint8Array> | undefined> {
-        const get = new GetObjectCommand(this.bucket.at(path));
+    async stream(path: string, offset?: number): Promise<AsyncIterable<Uint8Array> | undefined> {
+        const Range = offset ? `bytes=${offset}-` : undefined;
+        const get = new GetObjectCommand({ ...this.bucket.at(path), Range });
         const object = await this.bucket.askUnlessAbsent((client) => client.send(get));
         return object?.Body as AsyncIterable<Uint8Array> | undefined;
     }

@@ -13,6 +13,8 @@ const MOST_FILES = 1_000_000;
 export interface Filters {
     include?: readonly string[];
     exclude?: readonly string[];
+    /** Matches the names of files and folders that are left out, whatever the user's patterns say. */
+    skipped?: RegExp;
 }
 
 export interface FoundFiles {
@@ -20,6 +22,10 @@ export interface FoundFiles {
     /** Paths from `folder`, sorted. */
     names: string[];
 }
+
+/** Manifests, drafts and a run's private record belong to no dataset. */
+const isOurOwn = (name: string): boolean =>
+    name === CONTROL_FOLDER || name === ".sparkyard-record" || isDraft(name);
 
 /** As in .gitignore: a pattern with no slash matches at any depth, and one that matches a folder covers all in it. */
 function matcherFor(patterns: readonly string[]): (name: string) => boolean {
@@ -31,7 +37,8 @@ function matcherFor(patterns: readonly string[]): (name: string) => boolean {
     return picomatch(globs, { dot: true, nonegate: true, flags: "s" });
 }
 
-const badSource = (fault: string, remedy: string): InputError => new InputError("source", fault, remedy);
+export const badSource = (fault: string, remedy: string): InputError =>
+    new InputError("source", fault, remedy);
 
 /** Follows a link. One that leads nowhere may be a disk that is not mounted, so it is never skipped. */
 async function resolveEntry(entry: Dirent, path: string): Promise<Pick<Dirent, "isFile" | "isDirectory">> {
@@ -45,9 +52,35 @@ async function resolveEntry(entry: Dirent, path: string): Promise<Pick<Dirent, "
     });
 }
 
-async function findIn(root: string, { include, exclude = [] }: Filters): Promise<string[]> {
-    const isIncluded = include ? matcherFor(include) : () => true;
-    const isExcluded = matcherFor(exclude);
+export interface Choice {
+    isIncluded(file: string): boolean;
+    isExcluded(fileOrFolder: string): boolean;
+}
+
+export function choiceOf({ include, exclude = [], skipped }: Filters): Choice {
+    const matches = matcherFor(exclude);
+    const isLeftOut = (part: string): boolean => isOurOwn(part) || !!skipped?.test(part);
+    return {
+        isIncluded: include ? matcherFor(include) : () => true,
+        isExcluded: (name) => name.split("/").some(isLeftOut) || matches(name),
+    };
+}
+
+export function refuseTooMany(count: number, source: string): void {
+    if (count <= MOST_FILES) return;
+    const fault = `${source} holds more than ${MOST_FILES.toLocaleString("en")} files.`;
+    throw badSource(fault, "Split it into several datasets, or pack its small files together.");
+}
+
+export function noFilesIn(source: string, { include, exclude }: Filters, check: string): InputError {
+    return badSource(
+        `${source} holds no files${include || exclude ? " that `include` and `exclude` let through" : ""}.`,
+        `${check}. To empty the destination, remove the resource.`,
+    );
+}
+
+async function findIn(root: string, filters: Filters): Promise<string[]> {
+    const { isIncluded, isExcluded } = choiceOf(filters);
     const names: string[] = [];
 
     async function visit(prefix: string, above: readonly string[]): Promise<void> {
@@ -58,17 +91,14 @@ async function findIn(root: string, { include, exclude = [] }: Filters): Promise
         }
         for (const entry of await readdir(folder, { withFileTypes: true })) {
             const name = prefix + entry.name;
-            if (entry.name === CONTROL_FOLDER || isDraft(entry.name) || isExcluded(name)) continue;
+            if (isExcluded(name)) continue;
             const isPlain = entry.isFile() && !entry.name.includes("\uFFFD");
             const kind = isPlain ? entry : await resolveEntry(entry, join(root, name));
             if (kind.isDirectory()) await visit(`${name}/`, [...above, real]);
             else if (!isIncluded(name)) continue;
             else if (!kind.isFile())
                 throw badSource(`${join(root, name)} is not a regular file.`, "Exclude it.");
-            else if (names.push(name) > MOST_FILES) {
-                const fault = `${root} holds more than ${MOST_FILES.toLocaleString("en")} files.`;
-                throw badSource(fault, "Split it into several datasets, or pack its small files together.");
-            }
+            else refuseTooMany(names.push(name), root);
         }
     }
     await visit("", []);
@@ -86,11 +116,7 @@ export async function findFiles(source: string, filters: Filters): Promise<Found
         throw unreadable(error);
     });
     if (names.length > 0) return { folder: source, names };
-    const filtered = filters.include || filters.exclude;
-    throw badSource(
-        `${source} holds no files${filtered ? " that `include` and `exclude` let through" : ""}.`,
-        "Check that it is mounted. To empty the destination, remove the resource.",
-    );
+    throw noFilesIn(source, filters, "Check that it is mounted");
 }
 
 /** Names the input in an error of the operating system. */

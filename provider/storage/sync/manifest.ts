@@ -4,6 +4,7 @@ import { UserError } from "../../common/errors";
 import { parseVersioned } from "../../common/formats";
 import { type Payload, payloadOfLines } from "../payload";
 import type { Store } from "../store";
+import { isPlainPath } from "./names";
 
 /** Spark and Hadoop skip names that begin with an underscore. So do those inside, for a reader of `dataset/*`. */
 export const CONTROL_FOLDER = "_sparkyard";
@@ -36,6 +37,8 @@ export interface OwnFile {
     sha256: string;
     /** The store's version of the file that was seen to have this hash. Null if it may have been written since. */
     version: string | null;
+    /** For a source in a store: a tag of the file there that had this hash. */
+    origin?: string;
 }
 
 export interface Manifest {
@@ -52,12 +55,12 @@ export function newHeader(fields: Omit<Header, "version">): Header {
     };
 }
 
-/** The header, then a line of `[name, size, sha256, version]` for each file. It is never in memory whole. */
+/** The header, then a line of `[name, size, sha256, version, origin?]` for each file. It is never in memory whole. */
 export function formatManifest(header: Header, files: () => Iterable<[string, OwnFile]>): Payload {
     function* lines(): Iterable<string> {
         yield `${JSON.stringify(header)}\n`;
-        for (const [name, { size, sha256, version }] of files())
-            yield `${JSON.stringify([name, size, sha256, version])}\n`;
+        for (const [name, { size, sha256, version, origin }] of files())
+            yield `${JSON.stringify([name, size, sha256, version, ...(origin ? [origin] : [])])}\n`;
     }
     return payloadOfLines(lines);
 }
@@ -76,9 +79,10 @@ function parseHeader(bytes: Buffer, path: string): Header {
 
 function parseLine(line: string): [string, OwnFile] | undefined {
     try {
-        const [name, size, sha256, version] = JSON.parse(line);
+        const [name, size, sha256, version, origin] = JSON.parse(line);
         // These names get removed one day: none may lead out of the dataset.
-        return /(^|\/)\.{0,2}(\/|$)/.test(name) || !sha256 ? undefined : [name, { size, sha256, version }];
+        if (!isPlainPath(name) || !sha256) return undefined;
+        return [name, origin ? { size, sha256, version, origin } : { size, sha256, version }];
     } catch {
         return undefined;
     }

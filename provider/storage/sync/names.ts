@@ -1,6 +1,9 @@
 /** Paths inside a dataset. There may be a million, so these make no copy of them. */
 import { foldersAbove } from "../uri";
 
+/** Whether no part of it is empty, "." or "..". */
+export const isPlainPath = (name: string): boolean => !/(^|\/)\.{0,2}(\/|$)/.test(name);
+
 export const deepestFirst = (folders: Iterable<string>): string[] => [...folders].sort().reverse();
 
 export function foldersOf(names: Iterable<string>): Set<string> {

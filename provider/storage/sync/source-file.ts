@@ -8,6 +8,8 @@ export interface SourceFile extends Payload {
     /** The path inside the dataset. */
     readonly name: string;
     readonly sha256: string;
+    /** What the manifest keeps as its `origin`. */
+    readonly origin?: string;
 }
 
 /** A file's bytes, which must still have the stamp and the hash that are given. */

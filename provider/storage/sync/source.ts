@@ -26,7 +26,7 @@ export interface Source {
     files(): Promise<SourceFile[]>;
 }
 
-function digestOfFiles(files: readonly Pick<SourceFile, "name" | "sha256">[]): string {
+export function digestOfFiles(files: readonly Pick<SourceFile, "name" | "sha256">[]): string {
     const hash = createHash("sha256");
     for (const { name, sha256 } of files) hash.update(`${sha256}  ${name}\0`);
     return hash.digest("hex");

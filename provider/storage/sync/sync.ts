@@ -77,8 +77,8 @@ class Sync {
             versions[positionOf(files, name)] = listing.files.get(name)!.version;
         function* record(withUnwanted: string[]): Iterable<[string, OwnFile]> {
             for (const name of withUnwanted) yield [name, ours.get(name)!];
-            for (const [at, { name, size, sha256 }] of files.entries())
-                yield [name, { size, sha256, version: versions[at] ?? null }];
+            for (const [at, { name, size, sha256, origin }] of files.entries())
+                yield [name, { size, sha256, version: versions[at] ?? null, origin }];
         }
         await this.makeRoomAndClaim(
             formatManifest({ ...header, digest: null }, () => record(unwanted)),
