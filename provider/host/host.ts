@@ -9,6 +9,8 @@ export interface RunOptions {
     /** Added to the host's own; `undefined` removes one. Never on a command line, so it may hold secrets. */
     env?: Variables;
     input?: string | Uint8Array | Readable;
+    /** On this machine only: takes the output as it comes, in place of `stdout`. The command waits for it. */
+    onOutput?: (chunk: Uint8Array) => Promise<void>;
     /** After this long the command is ended, and `Unreachable` is thrown. */
     timeoutMs?: number;
     signal?: AbortSignal;

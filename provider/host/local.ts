@@ -11,11 +11,16 @@ export async function runRaw(command: readonly string[], options: RunOptions = {
     // Loaded here, because an `up` with nothing to do runs no command.
     const { execa } = await import("execa");
     const [program = "", ...args] = command;
+    const { onOutput } = options;
+    async function* transform(chunk: unknown): AsyncGenerator<never> {
+        yield* await onOutput!(chunk as Uint8Array).then(() => []);
+    }
     const result = await execa(program, args, {
         cwd: options.cwd,
         env: { ...process.env, ...options.env },
         extendEnv: false,
         input: options.input ?? "",
+        stdout: onOutput ? { transform, binary: true } : "pipe",
         timeout: options.timeoutMs,
         cancelSignal: options.signal,
         encoding: "buffer",

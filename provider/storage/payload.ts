@@ -10,6 +10,8 @@ export interface Payload {
     readonly size: number;
     /** The SHA-256, where it is known beforehand. */
     readonly sha256?: string;
+    /** Set for another store's bytes, which must not be copied to this machine's disk on their way. */
+    readonly isInTransit?: boolean;
     /**
      * Yields exactly `size` bytes. It may throw at the very end: read it through before relying on them.
      * With `reuse`, each chunk may overwrite the last, which spares the garbage collector a third of the time.

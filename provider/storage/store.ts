@@ -69,6 +69,8 @@ export interface Store {
     read(path: string, limit?: number): Promise<Buffer | undefined>;
     /** Like `read`, for a file of any size, from `offset` on, which must lie inside it. */
     stream(path: string, offset?: number): Promise<AsyncIterable<Uint8Array> | undefined>;
+    /** Where `stream` may go through a copy on this machine's disk: the same with none, for a file that exists. */
+    pipe?(path: string, offset?: number): Promise<AsyncIterable<Uint8Array> | undefined>;
     /** Sends, verifies, then puts in place: the file is whole, or as it was. Makes the folders above it. */
     write(path: string, content: Content, options?: WriteOptions): Promise<void>;
     /** Removes a file or a whole folder for good, if it is there. */

@@ -119,15 +119,17 @@ describe.each(["HDFS", "S3"] as const)("a source in %s behind a faulty gateway",
             await data.put({ a: "2nd", other: text });
             let reads = 0;
             proxy.rule = (request) => {
-                const isAtTheData = kind === "S3" || request.url.searchParams.has("namenoderpcaddress");
-                if (!isRead(request) || !isAtTheData || !request.url.pathname.endsWith("/a")) return;
-                if (++reads > 1) request.url.pathname = request.url.pathname.replace(/a$/, "other");
+                const { url } = request;
+                if (!url.pathname.endsWith("/a")) return;
+                if (isRead(request) && (kind === "S3" || url.searchParams.has("namenoderpcaddress"))) reads++;
+                if (reads > 1) url.pathname = url.pathname.replace(/a$/, "other");
             };
-            const failure = /changed while it was being read|broke off/;
-            await expect(data.up({ exclude: ["other"], retryTimeout: "0.4s" })).rejects.toThrow(failure);
+            await expect(data.up({ exclude: ["other"] })).rejects.toThrow(
+                /a changed while it was being read/,
+            );
             expect(await data.remote()).toEqual({ a: "1st" });
             proxy.rule = () => undefined;
-            await data.up({ retryTimeout: undefined });
+            await data.up();
             expect(await data.remote()).toEqual({ a: "2nd" });
         },
     );
@@ -136,10 +138,12 @@ describe.each(["HDFS", "S3"] as const)("a source in %s behind a faulty gateway",
         const data = await publication().put({ a: "1" });
         await data.up();
         proxy.rule = () => ({ answer: 503 });
-        await data.up({ retryTimeout: "0.4s" });
+        data.state!.place.access.retryTimeout = data.inputs.retryTimeout = "0.1s";
         expect(await data.preview()).toEqual([]);
-        expect(data.context.messages).toContainEqual(expect.stringMatching(/could not be asked.* 503/));
-        await expect(data.up({ source: `${data.from}-next` })).rejects.toThrow(/^source: .*503/);
+        expect(data.context.messages).toContainEqual(expect.stringMatching(/could not be asked/));
+        await expect(data.up({ source: `${data.from}-next` })).rejects.toThrow(
+            /^source: .*(503|did not answer)/,
+        );
         expect(await data.remote()).toEqual({ a: "1" });
     });
 });

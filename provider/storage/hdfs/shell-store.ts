@@ -22,6 +22,7 @@ import { foldersAbove } from "../uri";
 import { checksumText, hasChecksum, parseChecksum } from "./checksum";
 import { OWNER_WRITE } from "./creation";
 import { escapeGlob, HdfsShell, parseListing, type Tolerated } from "./shell";
+import { pipeFrom, pipeInto } from "./shell-pipes";
 import type { HadoopSite } from "./site";
 
 /** Files wait in the host's temporary folder for `-put`, about this much at a time. */
@@ -120,6 +121,10 @@ export class ShellStore implements Store {
         }
     }
 
+    pipe(path: string, offset?: number): Promise<AsyncIterable<Uint8Array> | undefined> {
+        return this.host.via ? this.stream(path, offset) : pipeFrom(this.shell, path, offset);
+    }
+
     async home(): Promise<string> {
         // No command prints the home folder, so it is worked out as the client does.
         const { access } = this.connection;
@@ -160,7 +165,9 @@ export class ShellStore implements Store {
         const holdsAll = (folder: string): boolean =>
             transfers.every(({ path }) => path.startsWith(`${folder}/`));
         const root = foldersAbove(options.staging).find(holdsAll)!;
-        for (const batch of batches(transfers, BATCH_BYTES, ({ payload }) => payload.size)) {
+        const isPiped = !this.host.via && transfers.some(({ payload }) => payload.isInTransit);
+        if (isPiped) await pipeInto(this.shell, transfers, options, settingsFor(options));
+        for (const batch of batches(isPiped ? [] : transfers, BATCH_BYTES, ({ payload }) => payload.size)) {
             await this.inTemporaryFolder(async (folder) => {
                 const tree = `${folder}/tree/${posix.basename(root)}`;
                 const copies = batch.map(({ path, payload }) => ({

@@ -2,7 +2,7 @@
 import { posix } from "node:path";
 import { InputError, Unreachable } from "../../common/errors";
 import { lastLines } from "../../common/text";
-import { hostFor, type RunResult } from "../../host";
+import { hostFor, type RunOptions, type RunResult } from "../../host";
 import type { Connection } from "../connection";
 import { noTicket, runAuthenticated } from "../http/kerberos";
 import { batches } from "../parallel";
@@ -39,6 +39,8 @@ export interface ShellOptions {
     settings?: Record<string, string | number | undefined>;
     /** Complaints that are no failure. */
     tolerate?: Tolerated;
+    /** Gives the streams of one try. */
+    streams?: () => Pick<RunOptions, "input" | "onOutput">;
 }
 
 export class HdfsShell {
@@ -48,7 +50,10 @@ export class HdfsShell {
         private readonly connection: Connection,
     ) {}
 
-    async run(args: readonly string[], { settings = {}, tolerate }: ShellOptions = {}): Promise<RunResult> {
+    async run(
+        args: readonly string[],
+        { settings = {}, tolerate, streams }: ShellOptions = {},
+    ): Promise<RunResult> {
         const { access, context, patience } = this.connection;
         if (access.keytab && !access.principal) {
             throw new InputError("principal", "is required where `hdfs dfs` logs in by keytab.", "Add it.");
@@ -65,7 +70,7 @@ export class HdfsShell {
             ...(access.proxyUser && { HADOOP_PROXY_USER: access.proxyUser }),
         };
         return withRetries({ retryMs: patience.retryMs, context }, async () => {
-            const result = await runAuthenticated(command, access, context, { env });
+            const result = await runAuthenticated(command, access, context, { env, ...streams?.() });
             if (result.exitCode === 0) return result;
             const complaints = result.stderr
                 .split("\n")

@@ -28,7 +28,7 @@ const isOurOwn = (name: string): boolean =>
     name === CONTROL_FOLDER || name === ".sparkyard-record" || isDraft(name);
 
 /** As in .gitignore: a pattern with no slash matches at any depth, and one that matches a folder covers all in it. */
-function matcherFor(patterns: readonly string[]): (name: string) => boolean {
+export function matcherFor(patterns: readonly string[]): (name: string) => boolean {
     const globs = patterns.flatMap((pattern) => {
         const trimmed = pattern.replace(/\/+$/, "");
         const glob = trimmed.includes("/") ? trimmed.replace(/^\.?\//, "") : `**/${trimmed}`;

@@ -71,6 +71,10 @@ export class StoredFile implements SourceFile {
         readonly version: string,
     ) {}
 
+    get isInTransit(): boolean {
+        return true;
+    }
+
     get origin(): string {
         return sha256(JSON.stringify([this.folder.address, this.size, this.version])).slice(0, 24);
     }
@@ -130,7 +134,7 @@ export class StoredFile implements SourceFile {
             const isSame = now?.size === this.size && (store.slow || now.version === this.version);
             if (!isSame) throw new SourceChanged(this.uri);
         }
-        const open = () => store.stream(path, offset || undefined);
+        const open = () => (store.pipe ?? store.stream).call(store, path, offset || undefined);
         const chunks = await (store.slow ? inTurn(open) : open());
         if (!chunks) throw new SourceChanged(this.uri);
         return unlessSilent(chunks, patience.silenceMs);

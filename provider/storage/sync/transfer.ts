@@ -30,6 +30,10 @@ export class FileTransfer implements Transfer, Payload {
         return this.file.sha256;
     }
 
+    get isInTransit(): boolean | undefined {
+        return this.file.isInTransit;
+    }
+
     chunks(reuse?: boolean): AsyncIterable<Uint8Array> {
         return this.way.meter.count(this.file.chunks(reuse), this);
     }
