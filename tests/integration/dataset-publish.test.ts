@@ -3,11 +3,12 @@ import { randomBytes } from "node:crypto";
 import { once } from "node:events";
 import { symlinkSync } from "node:fs";
 import { type AddressInfo, connect, createServer } from "node:net";
-import { afterAll, beforeAll, beforeEach, describe, expect, test } from "@jest/globals";
+import { afterAll, beforeAll, beforeEach, describe, expect, jest, test } from "@jest/globals";
 import { sha256 } from "../../provider/common/digest";
 import { MIB } from "../../provider/common/units";
 import { hdfsDataset } from "../../provider/resources/hdfs-dataset";
 import type { Access } from "../../provider/storage";
+import { StoredFile } from "../../provider/storage/sync/stored-file";
 import { Dataset, uniqueName } from "../support/datasets";
 import { operationOf, type Passing, type Proxy, startProxy } from "../support/faulty-proxy";
 import { checkHistories, Publication, publishContract, type Route } from "../support/publish-contract";
@@ -167,6 +168,32 @@ test("an S3 folder's markers are left out, and a name that is both file and fold
     await data.up();
     expect(await data.remote()).toEqual({ "d/a": "1" });
     await expect((await data.put({ d: "2" })).up()).rejects.toThrow(/d is both a file and a folder/);
+});
+
+test("an S3 key that is no plain path is refused", async () => {
+    const data = await new Publication(routeOf("S3", "disk")).put({ a: "1", "d//b": "2" });
+    await expect(data.up()).rejects.toThrow(/d\/\/b has an empty part/);
+});
+
+test("after an interrupt, the next up sends only what has not arrived", async () => {
+    const model = randomBytes(9 * MIB);
+    const data = await new Publication(routeOf("HDFS", "S3")).put({ model, small: "1" });
+    const { store, path } = await data.open();
+    const { signal } = data.context;
+    const interrupt = new AbortController();
+    // The large file goes first, and a small one is read whole before it is sent.
+    const { chunks } = StoredFile.prototype;
+    const spy = jest.spyOn(StoredFile.prototype, "chunks").mockImplementation(function (this: StoredFile) {
+        if (this.name === "small" && this.sha256) interrupt.abort();
+        return chunks.call(this);
+    });
+    Object.assign(data.context, { signal: interrupt.signal });
+    await expect(data.up()).rejects.toThrow(/abort/);
+    spy.mockRestore();
+    Object.assign(data.context, { signal });
+    expect(await store.stat(`${path}/small`)).toBeUndefined();
+    expect(await data.up()).toBe("sent 1 file (1 B), kept 1, removed 0");
+    expect(await data.hashAt("model")).toBe(sha256(model));
 });
 
 test("on a disk, links are followed and checksum files stay behind, which a plain path still sends", async () => {
