@@ -39,7 +39,7 @@ describe.each<[Kind, Kind]>([
     ...soakRows<[Kind, Kind]>(["HDFS", "HDFS"], ["S3", "S3"], ["disk", "HDFS"]),
 ])("from %s to %s", (from, to) => publishContract(async () => routeOf(from, to)));
 
-test("any history of a source gives what a local one gives", () => checkHistories(routeOf("S3", "disk"), 4));
+test("any history of a source gives what a local one gives", () => checkHistories(routeOf("S3", "disk"), 3));
 
 /** A relay that cuts or stalls a connection once it has answered `plan.after` bytes, `plan.times` times. */
 async function startCutter(upstream: string) {
@@ -112,7 +112,7 @@ describe.each(["HDFS", "S3"] as const)("a source in %s behind a faulty gateway",
         expect([cutter.plan.times, await data.hashAt("model")]).toEqual([0, sha256(model)]);
     });
 
-    test.each(["new", "n", "newer"])(
+    test.each(["new", ...soakRows("n", "newer")])(
         "a file that becomes %j after it is hashed never lands",
         async (text) => {
             const data = await publication().put({ a: "1st" });

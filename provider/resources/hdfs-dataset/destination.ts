@@ -4,7 +4,6 @@ import type { Context } from "../../common/context";
 import { inProject, portablePath } from "../../host/folders";
 import { type Access, type Location, openLocation, parseUri, portableAccess } from "../../storage";
 import { isS3 } from "../../storage/uri";
-import type { DatasetInputs } from "./inputs";
 
 export interface Destination {
     uri: string;
@@ -13,7 +12,11 @@ export interface Destination {
     access: Access;
 }
 
-export function destinationOf(inputs: DatasetInputs, uri: string, projectDir: string): Destination {
+export function destinationOf(
+    inputs: Access & { destination: string },
+    uri: string,
+    projectDir: string,
+): Destination {
     const { scheme, path } = parseUri(inputs.destination, "destination");
     const tidy = posix.normalize(path).replace(/(.)\/$/, "$1");
     const localPath = scheme === "file" && !inputs.via ? portablePath(projectDir, tidy) : undefined;
