@@ -267,12 +267,12 @@ export class Up implements Actor<UpAction> {
     async record(): Promise<void> {
         const { facts } = this;
         await writeRun(this.session.driver.ledger, this.context.owner, facts.planned!);
+        this.folders!.begin(facts.planned!, this.inputs.contents);
         facts.run = facts.recorded = facts.written = facts.planned;
         facts.planned = undefined;
     }
 
     async submit(): Promise<void> {
-        this.folders!.begin(this.facts.run!, this.inputs.contents);
         await this.launch!.start();
         this.facts.hadRoomAt = Date.now();
     }

@@ -4,7 +4,7 @@ import type { Location } from "../../../storage";
 import type { Run } from "../record";
 import type { Result } from "../result-value";
 import { isIntact, takeInventory } from "./inventory";
-import type { Inventory } from "./outcome";
+import { type Inventory, readOutcome } from "./outcome";
 import type { Place } from "./place";
 
 /** What programs get of a success. */
@@ -43,15 +43,21 @@ export function artifactsOf({ folder, names }: Product): Made["artifacts"] {
     return Object.fromEntries(names.map((name) => [name, `${folder!.uri}/${name}`]));
 }
 
+/** State lacks it where the store could not be asked, or only a refresh has seen the run end. */
+async function inventoryOf({ inventory }: Product, folder: Location): Promise<Inventory | undefined> {
+    return inventory ?? (await readOutcome(folder))?.inventory;
+}
+
 /** Where no inventory was taken, only a lost artifact can be noticed. */
-export async function isStillThere({ names, inventory }: Product, folder: Location): Promise<boolean> {
-    if (inventory) return isIntact(folder, names, inventory);
-    return (await takeInventory(folder, names, { withContent: false })) !== undefined;
+export async function isStillThere(product: Product, folder: Location): Promise<boolean> {
+    const inventory = await inventoryOf(product, folder);
+    if (inventory) return isIntact(folder, product.names, inventory);
+    return (await takeInventory(folder, product.names, { withContent: false })) !== undefined;
 }
 
 /** The product with its present listing and its checksums. Undefined where an artifact is lost or changed. */
 export async function inspected(product: Product, folder: Location): Promise<Product | undefined> {
-    const { names, inventory: known } = product;
+    const [{ names }, known] = [product, await inventoryOf(product, folder)];
     if (known && !(await isIntact(folder, names, known))) return undefined;
     const now = await takeInventory(folder, names, { withContent: !known?.content });
     return now && { ...product, inventory: { ...known, ...now } };
