@@ -99,9 +99,16 @@ export class Recorder {
         if (!run.folder || this.past.entryOf(run.id)?.isRecorded) return;
         await this.attempt(async () => {
             const [folder, names] = [await this.open(run.folder!), Object.keys(made?.artifacts ?? {})];
-            const inventory = made && (await takeInventory(folder, names, { withContent: false }));
+            const inventory = made && (await this.inventoryOf(folder, names, false));
             await this.end(run, made && { ...made, inventory }, cutShort);
         });
+    }
+
+    /** A killed command may have taken one. That one holds if the files have changed since. */
+    async inventoryOf(folder: Location, names: string[], withContent: boolean): Promise<Inventory | undefined> {
+        const [earlier, now] = await Promise.all([readOutcome(folder), takeInventory(folder, names, { withContent })]);
+        const known = earlier?.inventory;
+        return known && known.listing !== now?.listing ? known : now;
     }
 
     private async hasBegun(folder: Location): Promise<boolean> {

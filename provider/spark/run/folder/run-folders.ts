@@ -122,10 +122,8 @@ export class RunFolders {
     private async inventoryOf({ folder }: Run, { artifacts }: Made): Promise<Inventory | undefined> {
         if (!folder) return undefined;
         const { job, context } = this.session;
-        const withContent = job.reuse ?? false;
-        const inventory = await takeInventory(await this.recorder.open(folder), Object.keys(artifacts), {
-            withContent,
-        });
+        const location = await this.recorder.open(folder);
+        const inventory = await this.recorder.inventoryOf(location, Object.keys(artifacts), job.reuse ?? false);
         if (!inventory && job.reuse)
             context.warn(
                 `reuse: the run's artifacts are not all to be seen in ${folder.uri} from here, so it cannot be reused.`,
