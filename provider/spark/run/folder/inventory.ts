@@ -3,6 +3,7 @@ import { posix } from "node:path";
 import { digestOf } from "../../../common/digest";
 import type { Entry, Location } from "../../../storage";
 import type { Inventory } from "./outcome";
+import { parquetDigests } from "./parquet";
 import { RECORD_FOLDER } from "./place";
 
 export interface CheckedInventory extends Inventory {
@@ -43,7 +44,7 @@ export async function isIntact(
     const looksTheSame = listing === inventory.listing;
     if (inventory.checksums === undefined) return looksTheSame;
     if (looksTheSame && folder.store.hasExactVersions) return true;
-    return (await checked(folder, names, contents)).checksums === inventory.checksums;
+    return exactDigest(await checksumsOf(folder, contents), contents) === inventory.checksums;
 }
 
 async function contentsOf(
@@ -75,28 +76,37 @@ function listed({ files, emptyFolders }: Contents): Inventory {
     };
 }
 
-async function checked(
-    { store, path }: Location,
-    names: readonly string[],
-    { files, emptyFolders }: Contents,
-): Promise<{ content: string; checksums: string }> {
+/** By the names of all files, in their order. */
+async function checksumsOf({ store, path }: Location, { files }: Contents): Promise<Map<string, string>> {
+    const sums = new Map(files.map(({ name }) => [name, "empty"]));
     const filled = files.filter(({ size }) => size > 0);
     const checksums = await store.checksums(path, filled);
     // A file with no checksum equals only itself: the path has the run's id.
-    const sums = new Map(
-        filled.map(({ name, size, version }, at) => [
-            name,
-            `${size} ${checksums[at] ?? `${path} ${version}`}`,
-        ]),
-    );
-    const all = new Set(files.map(({ name }) => name));
-    const comparable = [...all]
-        .filter((name) => !isSideFile(name, all))
-        // S3A's committers write times into the marker.
-        .map((name) => JSON.stringify([steadyName(name), !isSuccessMarker(name, names) && sums.get(name)]));
+    for (const [at, { name, size, version }] of filled.entries())
+        sums.set(name, `${size} ${checksums[at] ?? `${path} ${version}`}`);
+    return sums;
+}
+
+const exactDigest = (sums: Map<string, string>, { emptyFolders }: Contents): string =>
+    digestOf([[...sums], emptyFolders]);
+
+async function checked(
+    folder: Location,
+    names: readonly string[],
+    contents: Contents,
+): Promise<{ content: string; checksums: string }> {
+    const sums = await checksumsOf(folder, contents);
+    const parquet = await parquetDigests(folder, contents.files);
+    // S3A's committers write times into the marker.
+    const comparable = [...sums]
+        .filter(([name]) => !isSideFile(name, sums))
+        .map(([name, sum]) => [
+            steadyName(name),
+            !isSuccessMarker(name, names) && (parquet.get(name) ?? sum),
+        ]);
     return {
-        content: digestOf([names.toSorted(), comparable.sort(), emptyFolders]),
-        checksums: digestOf([[...all].map((name) => [name, sums.get(name)]), emptyFolders]),
+        content: digestOf([names.toSorted(), comparable.map(digestOf).sort(), contents.emptyFolders]),
+        checksums: exactDigest(sums, contents),
     };
 }
 
@@ -104,7 +114,7 @@ const isSuccessMarker = (name: string, artifacts: readonly string[]): boolean =>
     posix.basename(name) === "_SUCCESS" && !artifacts.includes(name);
 
 /** On a disk, Hadoop writes `.NAME.crc` beside each file. */
-function isSideFile(name: string, files: ReadonlySet<string>): boolean {
+function isSideFile(name: string, files: ReadonlyMap<string, string>): boolean {
     const [, owner] = /^\.(.+)\.crc$/s.exec(posix.basename(name)) ?? [];
     return owner !== undefined && files.has(posix.join(posix.dirname(name), owner));
 }
