@@ -1,17 +1,15 @@
 /** `sparkyard_job` under a plain Python, as a driver on a host has it. */
-import { readFile } from "node:fs/promises";
 import { join } from "node:path";
 import { localHost } from "../../provider/host";
 import { parseJournal } from "../../provider/spark/run/journal/documents";
 import { documentInLog } from "../../provider/spark/run/journal/sources";
 import { type ModuleSettings, moduleSource } from "../../provider/spark/submit/job-module";
 import { writeFiles } from "../testbed/project";
-import { repository, scratch } from "../testbed/run";
+import { scratch } from "../testbed/run";
 
 export const RUN = "0123456789abcdef";
 
-/** The module as the wheel has it, which belongs to no run. */
-export const moduleText = () => readFile(join(repository, "sdk/python/sparkyard_job/__init__.py"), "utf8");
+export { moduleText } from "../../provider/spark/submit/job-module";
 
 export async function asDriver(
     script: string,

@@ -5,6 +5,7 @@ import { sleep } from "../../common/sleep";
 import { isOverdue } from "./decide";
 import type { Observation, Session } from "./driver";
 import { explainFailure } from "./failure";
+import { faultOfOutputs } from "./journal/artifacts";
 import { hasFailed, isActive, type Run } from "./record";
 
 /** How long a cluster may give no answer before `up` leaves the run to the next one. */
@@ -31,6 +32,8 @@ export async function withObservation(session: Session, run: Run, observation: O
         trackingUrl: found.trackingUrl ?? run.trackingUrl,
     };
     if (!isActive(next) && found.endedAt) next.endedAt = Math.max(found.endedAt, run.startedAt);
+    const fault = state === "succeeded" && (await faultOfOutputs(session, next));
+    if (fault) return { ...next, state: "failed", error: fault };
     if (!hasFailed(next)) return next;
     if (untaken) return { ...next, untaken, error: detail };
     // A spare holds its run to the timeout from the inside.

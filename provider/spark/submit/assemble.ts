@@ -2,6 +2,7 @@
 import { join } from "node:path";
 import type { Context } from "../../common/context";
 import { formatProperties } from "../../common/properties";
+import { isPlainText } from "../../common/text";
 import type { Host } from "../../host";
 import type { Spark } from "../../host/spark";
 import { isUri } from "../../storage/uri";
@@ -14,12 +15,11 @@ import {
     type PlacedFile,
 } from "../job/files";
 import { type JobSettings, languageOf } from "../job/schema";
-import { scriptsMention } from "../job/sources";
 import { ACTIVATOR_NAME, activatorScript } from "./activation";
 import { carriedByEntry, ENTRY_NAME, entryScript } from "./entry";
 import { environmentFile } from "./environment";
-import { artifactsFolder, artifactsUri, isNamedLikeModule, moduleSource } from "./job-module";
-import { outputLocation } from "./outputs";
+import { ARTIFACTS_VARIABLE, artifactsFolder, artifactsUri, isNamedLikeModule, moduleSource } from "./job-module";
+import { outputLocation, warnOfNoPlace } from "./outputs";
 import { type PlanInput, planSubmit, type SubmitPlan, type Target } from "./plan";
 import { fileUri } from "./staging";
 
@@ -57,6 +57,8 @@ export interface Assembly {
     runFiles: Record<string, string>;
     /** The run's file that starts Python in the activated environment. It has to be executable. */
     activator?: string;
+    /** The URI of the run's folder. */
+    artifacts?: string;
 }
 
 const asUri = (location: string): string => (isUri(location) ? location : `file://${location}`);
@@ -75,17 +77,28 @@ async function placeFiles(
     return Promise.all(sources.map(place));
 }
 
-async function jobModule(
-    { artifactsDir }: JobSettings,
-    contents: JobContents,
-    { runId, journal, host, artifacts: usual }: Submitter,
+/** The URI of the run's folder, if the job has a place for files. */
+async function folderOfRun(job: JobSettings, submitter: Submitter, context: Context): Promise<string | undefined> {
+    const { runId, host, artifacts: usual } = submitter;
+    const root = job.artifactsDir ?? usual;
+    return root && artifactsFolder(await artifactsUri(root, host, context), runId, context);
+}
+
+/** A launch script may alter text that is not plain, and only an entry script has another way for it. */
+function variablesOfFolder(
+    uri: string | undefined,
+    job: JobSettings,
+    { driverEnvPrefix, takesNoEntry }: Target,
     context: Context,
-): Promise<string> {
-    const root = artifactsDir ?? usual;
-    if (!root && (await scriptsMention("sparkyard_job.save(", contents)))
-        context.warn("The script saves files, and the job has no place for them. Set `artifactsDir`.");
-    const artifacts = root && artifactsFolder(await artifactsUri(root, host, context), runId, context);
-    return moduleSource({ run: runId, journal, artifacts });
+): Partial<Pick<PlanInput, "env" | "driverEnv">> {
+    if (!uri) return {};
+    const variable = { [ARTIFACTS_VARIABLE]: uri };
+    if (!driverEnvPrefix || isPlainText(uri)) return { driverEnv: variable };
+    if (languageOf(job) === "python" && !takesNoEntry) return { env: variable };
+    context.warn(
+        `artifactsDir: the cluster's launch script may alter its characters, so ${ARTIFACTS_VARIABLE} is not set. Choose a plainer path.`,
+    );
+    return {};
 }
 
 /** The programs that Spark starts for Python. */
@@ -107,7 +120,9 @@ export async function assemble(
     const files = await placeFiles(job, contents.files, submitter, context);
     const runFiles: Record<string, string> = {};
 
-    const env = { ...submitter.env, ...job.env };
+    const artifacts = await folderOfRun(job, submitter, context);
+    const ofFolder = variablesOfFolder(artifacts, job, target, context);
+    const env = { ...submitter.env, ...job.env, ...ofFolder.env };
     if (job.resultFile) env.SPARKYARD_RESULT_FILE = await outputLocation(job.resultFile, host, context);
     const carried = target.takesNoEntry ? undefined : carriedByEntry(job, env, context.secrets);
     if (carried) {
@@ -118,7 +133,10 @@ export async function assemble(
     }
 
     if (languageOf(job) === "python" && !target.takesNoEntry && !contents.files.some(isNamedLikeModule)) {
-        runFiles[MODULE_NAME] = await jobModule(job, contents, submitter, context);
+        if (!artifacts) await warnOfNoPlace(contents, context);
+        const { runId: run, journal } = submitter;
+        const isLocal = /^local(\[|$)/.test(target.master);
+        runFiles[MODULE_NAME] = await moduleSource({ run, journal, artifacts, isLocal });
         files.push({ role: "pyFiles", uri: fileUri(join(folder, MODULE_NAME)) });
     }
 
@@ -137,7 +155,8 @@ export async function assemble(
         fileConf: contents.properties,
         python: job.environment && pythonsOf(submitter, activator),
         propertiesFile: join(folder, PROPERTIES_NAME),
+        driverEnv: ofFolder.driverEnv,
         ...{ target, files, env, carried },
     });
-    return { plan, activator, runFiles: { ...runFiles, [PROPERTIES_NAME]: formatProperties(plan.conf) } };
+    return { plan, activator, artifacts, runFiles: { ...runFiles, [PROPERTIES_NAME]: formatProperties(plan.conf) } };
 }

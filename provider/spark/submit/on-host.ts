@@ -7,7 +7,7 @@ import { DetachedProcess, type Launch } from "../../host/detached";
 import { statePathOn } from "../../host/folders";
 import type { Spark } from "../../host/spark";
 import type { JobContents, LocalFile } from "../job/files";
-import type { DeployMode, JobSettings } from "../job/schema";
+import { type DeployMode, type JobSettings, languageOf } from "../job/schema";
 import { assemble, type Submitter } from "./assemble";
 import { prepareBigdl } from "./bigdl";
 import { ROOT_VARIABLE, workingPlace } from "./code";
@@ -94,7 +94,7 @@ export async function prepareSubmission(
         example: async (name) => fileUri(await findExample(name, spark, host)),
     };
     const files = [...contents.files, ...bigdl.files];
-    const { plan, activator, ...assembly } = await assemble(job, { ...contents, files }, submitter, context);
+    const { plan, activator, artifacts, ...assembly } = await assemble(job, { ...contents, files }, submitter, context);
     const uses = [spark.home, ...(prefix ? [prefix] : []), ...placements.map(({ uri }) => uri)];
     // For `gc`: a wrapper may hold the script's path in a form that it cannot read.
     const runFiles = { ...recipe.runFiles, ...bigdl.runFiles, ...assembly.runFiles, uses: uses.join("\n") };
@@ -119,6 +119,9 @@ export async function prepareSubmission(
             const path = join(location.folder, name);
             await host.writeFile(path, text, path === activator ? 0o700 : undefined);
         }
+        // Such a program has no `sparkyard_job` to make it. One that writes nothing there runs without it too.
+        if (languageOf(job) !== "python" && isDriverHere && artifacts?.startsWith("file://"))
+            await host.run(["mkdir", "-p", artifacts.slice("file://".length)]);
         if (place && place.cwd === place.root)
             await runOrThrow(host, ["sh", "-c", 'umask 077 && mkdir -p "$1"', "work", place.cwd]);
     }

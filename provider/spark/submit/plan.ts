@@ -51,6 +51,8 @@ export interface PlanInput {
     files: readonly PlacedFile[];
     /** The variables of the driver and the executors. */
     env: Record<string, string>;
+    /** Those of the driver alone. */
+    driverEnv?: Record<string, string>;
     /** What the "entry" file carries, where there is one. */
     carried?: Carried;
     python?: { driver: string; executors: string };
@@ -102,7 +104,7 @@ function planConf(input: PlanInput): Conf {
             "spark.pyspark.driver.python": python?.driver,
         }),
         ...prefixed("spark.executorEnv.", variables),
-        ...(target.driverEnvPrefix ? prefixed(target.driverEnvPrefix, variables) : {}),
+        ...(target.driverEnvPrefix ? prefixed(target.driverEnvPrefix, { ...variables, ...input.driverEnv }) : {}),
         ...confOfInputs(job),
         ...job.conf,
     };
@@ -176,7 +178,7 @@ export function planSubmit(input: PlanInput): SubmitPlan {
             SPARK_HOME: input.sparkHome,
             ...target.variables,
             ...(target.deployMode === "client" || target.driverInherits
-                ? Object.fromEntries(forDriverHere)
+                ? { ...Object.fromEntries(forDriverHere), ...input.driverEnv }
                 : {}),
         },
     };

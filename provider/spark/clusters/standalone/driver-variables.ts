@@ -12,8 +12,8 @@ const FILTER_CLASS = "org/apache/spark/deploy/DriverEnvironment";
 const NEEDED = /^(PATH|LANG|LC_\w+|JAVA_TOOL_OPTIONS|SPARK_\w+|HADOOP_(CONF_DIR|USER_NAME)|KRB5\w+)$/;
 
 /**
- * A newer Spark passes on only `SPARK_*`, to keep the machine's variables from the cluster. For a job that has
- * variables of its own, its filter is turned off, and spark-submit is started without the machine's.
+ * A newer Spark passes on only `SPARK_*`, to keep the machine's variables from the cluster. A driver needs
+ * others too, so its filter is turned off, and spark-submit is started without the machine's.
  */
 export async function withDriverVariables(
     target: Target,
@@ -22,8 +22,10 @@ export async function withDriverVariables(
     host: Host,
 ): Promise<Target> {
     const inheriting = { ...target, driverInherits: true };
-    const hasOwn = job.resultFile !== undefined || Object.keys(job.env ?? {}).length > 0;
-    if (!hasOwn || { ...spark.siteConf, ...job.conf }[FILTER] === "false") return inheriting;
+    const hasOwn = (job.resultFile ?? job.artifactsDir) !== undefined || Object.keys(job.env ?? {}).length > 0;
+    // spark-submit looks at these with the machine's keys, which matter more than a folder that nobody asked for.
+    const needsKeys = [job.jars, job.files, job.archives].flat().some((uri) => /^s3a?:/.test(uri ?? ""));
+    if ((needsKeys && !hasOwn) || { ...spark.siteConf, ...job.conf }[FILTER] === "false") return inheriting;
     const search = [
         "sh",
         "-c",

@@ -38,6 +38,10 @@ const journalSchema = z.object({
     // A record of zod's would drop the key `__proto__`.
     result: z.custom<Result>(isResult),
     saved: z.object({ folder: z.string(), names: z.array(savedName) }).nullable(),
+    /** The names from `output` that are not among the saved ones. A driver checks them as it ends, if it can. */
+    outputs: z
+        .object({ folder: z.string(), unchecked: z.array(savedName), unwritten: z.array(z.string()) })
+        .optional(),
     /** What the module has left out or renamed. */
     warnings: z.array(z.string()).optional(),
 });
@@ -56,15 +60,21 @@ function parse<T>(schema: z.ZodType<T>, text: string, name: DocumentName): T {
 
 export const parseStatus = (text: string): Status => parse(statusSchema, text, "status");
 
+/** A masked name would lead nowhere, so one that holds a secret is left out. */
+export const openNames = (names: readonly string[], secrets: readonly string[]): string[] =>
+    names.filter((name) => maskSecrets(name, secrets, { wholeOnly: true }) === wellFormed(name));
+
 export function parseJournal(text: string, secrets: readonly string[]): Journal {
-    const { curves, result, saved, warnings } = parse(journalSchema, text, "journal");
-    const isOpen = (name: string): boolean =>
-        maskSecrets(name, secrets, { wholeOnly: true }) === wellFormed(name);
+    const { curves, result, saved, outputs, warnings } = parse(journalSchema, text, "journal");
     return {
         curves: curves.map(({ name, points }) => ({ name: maskSecrets(name, secrets), points })),
         result: maskedResult(result, secrets),
-        // A masked name would lead nowhere.
-        saved: saved && { ...saved, names: saved.names.filter(isOpen) },
+        saved: saved && { ...saved, names: openNames(saved.names, secrets) },
+        outputs: outputs && {
+            folder: outputs.folder,
+            unchecked: openNames(outputs.unchecked, secrets),
+            unwritten: outputs.unwritten.map((name) => maskSecrets(name, secrets)),
+        },
         warnings: warnings?.map((warning) => maskSecrets(warning, secrets)),
     };
 }

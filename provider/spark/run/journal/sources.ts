@@ -5,8 +5,8 @@ import type { Location } from "../../../storage";
 import type { Run } from "../record";
 import type { DocumentName } from "./documents";
 
-/** The largest journal has 1,000 names of 200 characters, each of which may take 12 bytes in JSON. */
-const MOST_BYTES = 4 * MIB;
+/** The largest journal has 2,000 names of 200 characters, each of which may take 12 bytes in JSON. */
+const MOST_BYTES = 8 * MIB;
 const PIECE = /\[sparkyard ([\da-f]{16}) (status|journal) (\d+)\/(\d+) ([\w+/=]+)\]/g;
 
 export async function documentInStore(

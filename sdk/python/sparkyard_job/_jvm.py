@@ -1,0 +1,52 @@
+"""Spark and Hadoop, as the driver's JVM has them."""
+
+from __future__ import annotations
+
+import sys
+from typing import Any
+
+
+def _spark() -> Any:
+    """The class SparkContext, once the script has imported it."""
+    return getattr(sys.modules.get("pyspark"), "SparkContext", None)
+
+
+def _context() -> Any:
+    """The SparkContext that is running, if one is."""
+    context = getattr(_spark(), "_active_spark_context", None)
+    return context if getattr(context, "_jsc", None) else None
+
+
+def _stage() -> dict[str, int] | None:
+    try:
+        tracker = _context()._jsc.statusTracker()
+        stage = tracker.getStageInfo(max(tracker.getActiveStageIds()))
+        return {"id": stage.stageId(), "done": stage.numCompletedTasks(), "tasks": stage.numTasks()}
+    except Exception:
+        # Spark has not started, has ended, or is between two stages.
+        return None
+
+
+def _hadoop(uri: str, is_shared: bool = True) -> tuple[Any, Any, Any]:
+    """Hadoop's classes, a file system and a path. The driver's JVM has the job's tickets and credentials.
+
+    Hadoop hands a shared file system to all who ask later, with the settings of the first.
+    """
+    from pyspark import SparkContext
+
+    SparkContext._ensure_initialized()
+    apache = SparkContext._jvm.org.apache
+    path = apache.hadoop.fs.Path(uri)
+    context = _context()
+    if context:
+        conf = context._jsc.hadoopConfiguration()
+    else:
+        conf = apache.spark.deploy.SparkHadoopUtil.get().newConfiguration(apache.spark.SparkConf())
+    store = path.getFileSystem(conf) if is_shared else apache.hadoop.fs.FileSystem.newInstance(path.toUri(), conf)
+    return apache.hadoop.fs, store, path
+
+
+def _put_in_place(store: Any, draft: Any, path: Any) -> None:
+    store.delete(path, True)
+    if not store.rename(draft, path):
+        raise OSError(f"sparkyard_job: {path.toString()} could not be written.")
