@@ -78,7 +78,11 @@ async function placeFiles(
 }
 
 /** The URI of the run's folder, if the job has a place for files. */
-async function folderOfRun(job: JobSettings, submitter: Submitter, context: Context): Promise<string | undefined> {
+async function folderOfRun(
+    job: JobSettings,
+    submitter: Submitter,
+    context: Context,
+): Promise<string | undefined> {
     const { runId, host, artifacts: usual } = submitter;
     const root = job.artifactsDir ?? usual;
     return root && artifactsFolder(await artifactsUri(root, host, context), runId, context);
@@ -158,5 +162,10 @@ export async function assemble(
         driverEnv: ofFolder.driverEnv,
         ...{ target, files, env, carried },
     });
-    return { plan, activator, artifacts, runFiles: { ...runFiles, [PROPERTIES_NAME]: formatProperties(plan.conf) } };
+    return {
+        plan,
+        activator,
+        artifacts,
+        runFiles: { ...runFiles, [PROPERTIES_NAME]: formatProperties(plan.conf) },
+    };
 }

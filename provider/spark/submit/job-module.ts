@@ -24,7 +24,17 @@ export interface ModuleSettings {
 }
 
 /** In sdk/python/sparkyard_job. One imports only from those before it. */
-const PARTS = ["_notices", "_values", "_curves", "_jvm", "_files", "_outputs", "_post", "_journal", "__init__"];
+const PARTS = [
+    "_notices",
+    "_values",
+    "_curves",
+    "_jvm",
+    "_files",
+    "_outputs",
+    "_post",
+    "_journal",
+    "__init__",
+];
 
 /** A job's own file of that name comes first. */
 export const isNamedLikeModule = (file: JobFile): boolean =>

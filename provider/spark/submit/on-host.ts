@@ -94,7 +94,12 @@ export async function prepareSubmission(
         example: async (name) => fileUri(await findExample(name, spark, host)),
     };
     const files = [...contents.files, ...bigdl.files];
-    const { plan, activator, artifacts, ...assembly } = await assemble(job, { ...contents, files }, submitter, context);
+    const { plan, activator, artifacts, ...assembly } = await assemble(
+        job,
+        { ...contents, files },
+        submitter,
+        context,
+    );
     const uses = [spark.home, ...(prefix ? [prefix] : []), ...placements.map(({ uri }) => uri)];
     // For `gc`: a wrapper may hold the script's path in a form that it cannot read.
     const runFiles = { ...recipe.runFiles, ...bigdl.runFiles, ...assembly.runFiles, uses: uses.join("\n") };

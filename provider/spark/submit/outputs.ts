@@ -22,6 +22,8 @@ export async function outputLocation(target: string, host: Host, context: Contex
 export async function warnOfNoPlace(contents: JobContents, context: Context): Promise<void> {
     for (const call of ["sparkyard_job.save(", "sparkyard_job.output("]) {
         if (await scriptsMention(call, contents))
-            return context.warn("The script saves files, and the job has no place for them. Set `artifactsDir`.");
+            return context.warn(
+                "The script saves files, and the job has no place for them. Set `artifactsDir`.",
+            );
     }
 }

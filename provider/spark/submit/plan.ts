@@ -104,7 +104,9 @@ function planConf(input: PlanInput): Conf {
             "spark.pyspark.driver.python": python?.driver,
         }),
         ...prefixed("spark.executorEnv.", variables),
-        ...(target.driverEnvPrefix ? prefixed(target.driverEnvPrefix, { ...variables, ...input.driverEnv }) : {}),
+        ...(target.driverEnvPrefix
+            ? prefixed(target.driverEnvPrefix, { ...variables, ...input.driverEnv })
+            : {}),
         ...confOfInputs(job),
         ...job.conf,
     };

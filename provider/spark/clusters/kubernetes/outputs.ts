@@ -9,7 +9,10 @@ import type { KubernetesSettings } from "./settings";
 const CALLS_OUTPUT = /\bsparkyard_job\.output\(|\bfrom sparkyard_job import (\([^)]*|.*)\boutput\b/;
 
 /** On other clusters, any disk may be one that all nodes mount. */
-function isOutOfReach({ artifactsDir, conf = {}, propertiesFiles }: Partial<Job>, cluster: KubernetesSettings): boolean {
+function isOutOfReach(
+    { artifactsDir, conf = {}, propertiesFiles }: Partial<Job>,
+    cluster: KubernetesSettings,
+): boolean {
     // The checks of a driver pod refuse a disk that it does not mount.
     if (cluster.deployMode === "cluster") return !artifactsDir && !cluster.staging;
     if (artifactsDir && parseUri(artifactsDir, "artifactsDir").scheme !== "file") return false;
@@ -26,7 +29,7 @@ export async function warnOfUnreachableOutputs(
 ): Promise<void> {
     const { cluster } = job;
     if (cluster?.kind !== "kubernetes" || pending.has("artifactsDir") || pending.has("conf")) return;
-    if (!isOutOfReach(job, cluster)) return;
+    if (!isOutOfReach(job, cluster as KubernetesSettings)) return;
     for await (const { name, text } of sourcesOf(contents, job.module, 0)) {
         if (!CALLS_OUTPUT.test(text)) continue;
         return context.warn(

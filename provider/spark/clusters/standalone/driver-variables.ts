@@ -22,7 +22,8 @@ export async function withDriverVariables(
     host: Host,
 ): Promise<Target> {
     const inheriting = { ...target, driverInherits: true };
-    const hasOwn = (job.resultFile ?? job.artifactsDir) !== undefined || Object.keys(job.env ?? {}).length > 0;
+    const hasOwn =
+        (job.resultFile ?? job.artifactsDir) !== undefined || Object.keys(job.env ?? {}).length > 0;
     // spark-submit looks at these with the machine's keys, which matter more than a folder that nobody asked for.
     const needsKeys = [job.jars, job.files, job.archives].flat().some((uri) => /^s3a?:/.test(uri ?? ""));
     if ((needsKeys && !hasOwn) || { ...spark.siteConf, ...job.conf }[FILTER] === "false") return inheriting;

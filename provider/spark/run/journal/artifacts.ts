@@ -35,9 +35,14 @@ async function isWritten({ store, path }: Location, name: string): Promise<boole
 
 /** Throws where that takes the store, and it cannot be asked. */
 async function unwrittenIn(session: Session, run: Run, { outputs }: Journal): Promise<string[]> {
-    if (!outputs || outputs.unwritten.length > 0 || outputs.unchecked.length === 0) return outputs?.unwritten ?? [];
+    if (!outputs || outputs.unwritten.length > 0 || outputs.unchecked.length === 0)
+        return outputs?.unwritten ?? [];
     const folder = await open(session, run.folder ?? { uri: outputs.folder });
-    return filterInParallel(outputs.unchecked, NAMES_AT_ONCE, async (name) => !(await isWritten(folder, name)));
+    return filterInParallel(
+        outputs.unchecked,
+        NAMES_AT_ONCE,
+        async (name) => !(await isWritten(folder, name)),
+    );
 }
 
 function accountOf(unwritten: string[], { outputs }: Journal, session: Session): string {
@@ -64,9 +69,13 @@ async function withOutputs(session: Session, run: Run, journal: Journal): Promis
     const { outputs, ...rest } = journal;
     if (!outputs) return journal;
     const unwritten = await unwrittenIn(session, run, journal).catch((error: unknown) => {
-        throw new UserError(`The job ended, but its outputs could not be checked. ${causeOf(error)}`, ASK_AGAIN);
+        throw new UserError(
+            `The job ended, but its outputs could not be checked. ${causeOf(error)}`,
+            ASK_AGAIN,
+        );
     });
-    if (unwritten.length > 0) throw new UserError(accountOf(unwritten, journal, session), "Run it again with --replace.");
+    if (unwritten.length > 0)
+        throw new UserError(accountOf(unwritten, journal, session), "Run it again with --replace.");
     const names = [...(journal.saved?.names ?? []), ...outputs.unchecked];
     return { ...rest, saved: { folder: outputs.folder, names } };
 }

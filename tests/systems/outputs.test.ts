@@ -1,0 +1,142 @@
+/** `sparkyard_job.output` with real Spark. */
+import { afterAll, beforeAll, describe, expect, test } from "@jest/globals";
+import { chmodSync, existsSync, readdirSync } from "node:fs";
+import { join, posix } from "node:path";
+import { takeInventory } from "../../provider/spark/run/folder/inventory";
+import { type Access, openLocation } from "../../provider/storage";
+import { testContext } from "../support/context";
+import { uniqueName } from "../support/datasets";
+import { inventoryContract, WITH_CONTENT } from "../support/inventory-contract";
+import { JobUnderTest } from "../support/jobs";
+import { soakOnly, soakRows } from "../support/soak-only";
+import { sharedHadoop } from "../testbed/hadoop";
+import { scratch } from "../testbed/run";
+import { quickSpark, sparkHome } from "../testbed/spark";
+import { startSshd } from "../testbed/sshd";
+import { startStandalone } from "../testbed/standalone";
+import { SMALL } from "../testbed/yarn";
+
+const TABLE = `
+import sys, sparkyard_job
+from pyspark.sql import SparkSession
+early = sparkyard_job.output("early")
+spark = SparkSession.builder.getOrCreate()
+frame = spark.range(0, 200, 1, 2).selectExpr("id", "id % 2 as day", "nullif(id % 7, 0) as kind", "array(id) as ids")
+frame.write.partitionBy("day").parquet(sparkyard_job.output("tables/days"))
+frame.write.parquet(early)
+if "forget" in sys.argv:
+    sparkyard_job.output("forgotten")
+spark.stop()
+sys.exit(0)`;
+
+beforeAll(async () => {
+    Object.assign(process.env, { SPARK_HOME: await sparkHome(), ...(await quickSpark()) });
+});
+
+async function contentOf({ early }: Record<string, string>, access: Access) {
+    const folder = await openLocation(posix.dirname(early!), access, testContext("/"));
+    return (await takeInventory(folder, ["early", "tables/days"], WITH_CONTENT))!.content;
+}
+
+async function writesEqualTables(job: JobUnderTest, access: Access) {
+    const { artifacts } = await job.up();
+    expect(Object.keys(artifacts)).toEqual(["early", "tables/days"]);
+    job.inputs.args = ["again"];
+    const again = (await job.up()).artifacts;
+    expect(again.early).not.toBe(artifacts.early);
+    expect(await contentOf(again, access)).toBe(await contentOf(artifacts, access));
+}
+
+test("two JVMs write Parquet to HDFS, and the tables compare equal", async () => {
+    const { confDir, env } = await sharedHadoop();
+    Object.assign(process.env, env);
+    const job = new JobUnderTest(
+        { app: "job.py", artifactsDir: `hdfs:///tmp/${uniqueName()}` },
+        { "job.py": TABLE },
+    );
+    await writesEqualTables(job, { hadoopConfDir: confDir });
+});
+
+describe("on a standalone cluster", () => {
+    let standalone: Awaited<ReturnType<typeof startStandalone>>;
+    beforeAll(async () => void (standalone = await startStandalone()));
+    afterAll(() => standalone?.stop());
+
+    const jobOf = (script: string, inputs = {}) =>
+        new JobUnderTest(
+            { ...SMALL, cluster: standalone.cluster, app: "job.py", ...inputs },
+            { "job.py": script },
+        );
+    const [ASK, START] = ['sparkyard_job.output("table")', "pyspark.SparkContext()"];
+
+    test.each([[START, ASK], ...soakRows([ASK, START])])(
+        "a disk that executors do not see fails %s; %s",
+        async (...calls) => {
+            const artifactsDir = scratch("apart");
+            const python = join(scratch("python"), "python");
+            const conf = { "spark.pyspark.python": python, "spark.pyspark.driver.python": "python3" };
+            const job = jobOf(`import pyspark, sparkyard_job\n${calls.join("\n")}\nopen("worked", "w")`, {
+                artifactsDir,
+                conf,
+            });
+            // The executors' Python has an empty disk of its own there.
+            const apart = `exec unshare -rm sh -c 'mount -t tmpfs none ${artifactsDir} && exec python3 "$@"' sh "$@"`;
+            job.write({ [posix.relative(job.folder, python)]: `#!/bin/sh\n${apart}` });
+            chmodSync(python, 0o755);
+            expect(await job.failure()).toMatch(/the executors cannot reach .* Set the job's `artifactsDir`/);
+            expect(existsSync(join(job.folder, "worked"))).toBe(false);
+        },
+    );
+
+    soakOnly(() => {
+        test("a disk that they share is written to", async () => {
+            const job = jobOf(TABLE);
+            const { early } = (await job.up()).artifacts;
+            expect(readdirSync(early.slice("file://".length))).toContain("_SUCCESS");
+            expect(job.context.messages.join("\n")).not.toContain("could not be asked");
+        });
+    });
+});
+
+soakOnly(() => {
+    test("in YARN's cluster mode, cold and warm, tables compare equal and a forgotten name fails the run", async () => {
+        const { confDir, env } = await sharedHadoop();
+        Object.assign(process.env, env);
+        const inputs = {
+            ...SMALL,
+            cluster: { kind: "yarn", deployMode: "cluster" },
+            app: "job.py",
+            keepWarm: "5m",
+        };
+        const job = new JobUnderTest(inputs, {
+            "job.py": `import os\nos.environ["SPARKYARD_ARTIFACTS_URI"]${TABLE}`,
+        });
+        try {
+            await writesEqualTables(job, { hadoopConfDir: confDir });
+            job.inputs.args = ["forget"];
+            expect(await job.failure()).toContain(
+                'wrote nothing to sparkyard_job.output("forgotten"), in hdfs:',
+            );
+            expect(job.state!.run).toMatchObject({ warm: true, state: "failed" });
+        } finally {
+            await job.destroy();
+        }
+    }, 600_000);
+
+    describe("inventories through `hdfs dfs`", () => {
+        inventoryContract(async () => {
+            const { confDir, home, env } = await sharedHadoop();
+            Object.assign(process.env, env, { HADOOP_HOME: home });
+            return { base: "hdfs:///tmp", access: { hadoopConfDir: confDir, webHdfs: false } };
+        });
+    });
+
+    describe("inventories on an ssh host", () => {
+        let edge: Awaited<ReturnType<typeof startSshd>>;
+        beforeAll(async () => {
+            edge = await startSshd();
+            Object.assign(process.env, edge.env);
+        });
+        inventoryContract(async () => ({ base: `file://${edge.home}`, access: { via: edge.via } }));
+    });
+});
