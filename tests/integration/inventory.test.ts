@@ -96,3 +96,20 @@ test("a file with no checksum equals only itself", async () => {
     }
     expect(await run()).not.toBe(await run());
 });
+
+/** A file whose footer has one column, with these encodings and then a list of other numbers. */
+const parquet = (encodings: string, rows = "rows", others = "\x02\x04") => {
+    const footer = `\x49\x1c\x19\x1c\x3c\x29\x25${encodings}\x19\x25${others}\0\0\0\0`;
+    return `PAR1${rows}${footer}${String.fromCharCode(footer.length)}\0\0\0PAR1`;
+};
+
+test.each([
+    ["the order of its encodings", parquet("\x08\0"), true],
+    ["its encodings", parquet("\x06\0"), false],
+    ["its rows", parquet("\0\x08", "ROWS"), false],
+    ["the order of another list", parquet("\0\x08", "rows", "\x04\x02"), false],
+    ["having no footer", "PAR1", false],
+])("does Parquet that differs in %s compare equal? %s", async (_, other, isEqual) => {
+    const one = await contentOf({ "t.parquet": parquet("\0\x08") });
+    expect((await contentOf({ "t.parquet": other })) === one).toBe(isEqual);
+});

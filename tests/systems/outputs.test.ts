@@ -2,16 +2,18 @@
 import { afterAll, beforeAll, describe, expect, test } from "@jest/globals";
 import { chmodSync, existsSync, readdirSync } from "node:fs";
 import { join, posix } from "node:path";
-import { takeInventory } from "../../provider/spark/run/folder/inventory";
-import { type Access, openLocation } from "../../provider/storage";
+import { s3aJar } from "../../provider/spark/clusters/kubernetes/s3a-jar";
+import { isIntact, takeInventory } from "../../provider/spark/run/folder/inventory";
+import { openLocation } from "../../provider/storage";
 import { testContext } from "../support/context";
 import { uniqueName } from "../support/datasets";
-import { inventoryContract, WITH_CONTENT } from "../support/inventory-contract";
+import { inventoryContract, put, runFolder, WITH_CONTENT } from "../support/inventory-contract";
 import { JobUnderTest } from "../support/jobs";
 import { soakOnly, soakRows } from "../support/soak-only";
 import { sharedHadoop } from "../testbed/hadoop";
 import { scratch } from "../testbed/run";
-import { quickSpark, sparkHome } from "../testbed/spark";
+import { createBucket, sharedS3 } from "../testbed/s3";
+import { quickSpark, sparkHome, warmCache } from "../testbed/spark";
 import { startSshd } from "../testbed/sshd";
 import { startStandalone } from "../testbed/standalone";
 import { SMALL } from "../testbed/yarn";
@@ -33,28 +35,24 @@ beforeAll(async () => {
     Object.assign(process.env, { SPARK_HOME: await sparkHome(), ...(await quickSpark()) });
 });
 
-async function contentOf({ early }: Record<string, string>, access: Access) {
-    const folder = await openLocation(posix.dirname(early!), access, testContext("/"));
-    return (await takeInventory(folder, ["early", "tables/days"], WITH_CONTENT))!.content;
-}
-
-async function writesEqualTables(job: JobUnderTest, access: Access) {
+/** With `reuse`, a run that makes the same as the last keeps that one's URIs. */
+async function writesEqualTables(job: JobUnderTest) {
+    job.inputs.reuse = true;
     const { artifacts } = await job.up();
+    const first = job.state!.run.id;
     expect(Object.keys(artifacts)).toEqual(["early", "tables/days"]);
     job.inputs.args = ["again"];
-    const again = (await job.up()).artifacts;
-    expect(again.early).not.toBe(artifacts.early);
-    expect(await contentOf(again, access)).toBe(await contentOf(artifacts, access));
+    expect((await job.up()).artifacts).toEqual(artifacts);
+    expect(job.state!.history!.at(-1)).toMatchObject({ sameAs: first });
 }
 
 test("two JVMs write Parquet to HDFS, and the tables compare equal", async () => {
-    const { confDir, env } = await sharedHadoop();
-    Object.assign(process.env, env);
+    Object.assign(process.env, (await sharedHadoop()).env);
     const job = new JobUnderTest(
         { app: "job.py", artifactsDir: `hdfs:///tmp/${uniqueName()}` },
         { "job.py": TABLE },
     );
-    await writesEqualTables(job, { hadoopConfDir: confDir });
+    await writesEqualTables(job);
 });
 
 describe("on a standalone cluster", () => {
@@ -100,8 +98,7 @@ describe("on a standalone cluster", () => {
 
 soakOnly(() => {
     test("in YARN's cluster mode, cold and warm, tables compare equal and a forgotten name fails the run", async () => {
-        const { confDir, env } = await sharedHadoop();
-        Object.assign(process.env, env);
+        Object.assign(process.env, (await sharedHadoop()).env);
         const inputs = {
             ...SMALL,
             cluster: { kind: "yarn", deployMode: "cluster" },
@@ -112,7 +109,7 @@ soakOnly(() => {
             "job.py": `import os\nos.environ["SPARKYARD_ARTIFACTS_URI"]${TABLE}`,
         });
         try {
-            await writesEqualTables(job, { hadoopConfDir: confDir });
+            await writesEqualTables(job);
             job.inputs.args = ["forget"];
             expect(await job.failure()).toContain(
                 'wrote nothing to sparkyard_job.output("forgotten"), in hdfs:',
@@ -123,12 +120,39 @@ soakOnly(() => {
         }
     }, 600_000);
 
-    describe("inventories through `hdfs dfs`", () => {
-        inventoryContract(async () => {
-            const { confDir, home, env } = await sharedHadoop();
-            Object.assign(process.env, env, { HADOOP_HOME: home });
-            return { base: "hdfs:///tmp", access: { hadoopConfDir: confDir, webHdfs: false } };
-        });
+    test("tables on S3 compare equal", async () => {
+        const server = await sharedS3();
+        const { endpoint, region, credentials } = server.access;
+        const cache = process.env.SPARKYARD_CACHE_DIR;
+        process.env.SPARKYARD_CACHE_DIR = warmCache();
+        const jar = await s3aJar({ hadoopVersion: "3.5.0", sparkHome }, testContext(".")).fetch();
+        process.env.SPARKYARD_CACHE_DIR = cache;
+        const conf = {
+            "spark.hadoop.fs.s3a.endpoint": endpoint,
+            "spark.hadoop.fs.s3a.endpoint.region": region,
+            "spark.hadoop.fs.s3a.path.style.access": "true",
+            "spark.hadoop.fs.s3a.access.key": credentials.accessKeyId,
+            "spark.hadoop.fs.s3a.secret.key": credentials.secretAccessKey,
+        };
+        const place = {
+            artifactsDir: `s3a://${await createBucket(server)}/runs`,
+            storage: { s3: server.access },
+        };
+        await writesEqualTables(
+            new JobUnderTest({ app: "job.py", jars: [jar], conf, ...place }, { "job.py": TABLE }),
+        );
+    }, 600_000);
+
+    test("`hdfs dfs` gives the checksums that WebHDFS gives", async () => {
+        const { confDir: hadoopConfDir, home, env } = await sharedHadoop();
+        Object.assign(process.env, env, { HADOOP_HOME: home });
+        const site = async () => ({ base: "hdfs:///tmp", access: { hadoopConfDir } });
+        const folder = await runFolder(site, { "table/a [1]": "some rows", "table/_SUCCESS": "" });
+        const inventory = (await takeInventory(folder, ["table"], WITH_CONTENT))!;
+        const byShell = await openLocation(folder.uri, { hadoopConfDir, webHdfs: false }, testContext("/"));
+        expect(await isIntact(byShell, ["table"], inventory)).toBe(true);
+        await put(folder, "table/a [1]", "more rows");
+        expect(await isIntact(byShell, ["table"], inventory)).toBe(false);
     });
 
     describe("inventories on an ssh host", () => {

@@ -18,7 +18,13 @@ import { type JobSettings, languageOf } from "../job/schema";
 import { ACTIVATOR_NAME, activatorScript } from "./activation";
 import { carriedByEntry, ENTRY_NAME, entryScript } from "./entry";
 import { environmentFile } from "./environment";
-import { ARTIFACTS_VARIABLE, artifactsFolder, artifactsUri, isNamedLikeModule, moduleSource } from "./job-module";
+import {
+    ARTIFACTS_VARIABLE,
+    artifactsFolder,
+    artifactsUri,
+    isNamedLikeModule,
+    moduleSource,
+} from "./job-module";
 import { outputLocation, warnOfNoPlace } from "./outputs";
 import { type PlanInput, planSubmit, type SubmitPlan, type Target } from "./plan";
 import { fileUri } from "./staging";
