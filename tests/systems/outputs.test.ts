@@ -1,6 +1,6 @@
 /** `sparkyard_job.output` with real Spark. */
 import { afterAll, beforeAll, describe, expect, test } from "@jest/globals";
-import { chmodSync, existsSync, readdirSync } from "node:fs";
+import { chmodSync, existsSync, readdirSync, readFileSync } from "node:fs";
 import { join, posix } from "node:path";
 import { s3aJar } from "../../provider/spark/clusters/kubernetes/s3a-jar";
 import { isIntact, takeInventory } from "../../provider/spark/run/folder/inventory";
@@ -8,11 +8,12 @@ import { openLocation } from "../../provider/storage";
 import { testContext } from "../support/context";
 import { uniqueName } from "../support/datasets";
 import { inventoryContract, put, runFolder, WITH_CONTENT } from "../support/inventory-contract";
-import { JobUnderTest } from "../support/jobs";
+import { Gate, JobUnderTest } from "../support/jobs";
 import { soakOnly, soakRows } from "../support/soak-only";
 import { sharedHadoop } from "../testbed/hadoop";
 import { scratch } from "../testbed/run";
 import { createBucket, sharedS3 } from "../testbed/s3";
+import { sampleJar } from "../testbed/sample-jar";
 import { quickSpark, sparkHome, warmCache } from "../testbed/spark";
 import { startSshd } from "../testbed/sshd";
 import { startStandalone } from "../testbed/standalone";
@@ -87,6 +88,21 @@ describe("on a standalone cluster", () => {
     );
 
     soakOnly(() => {
+        test("a jar in cluster mode that has no variables of its own gets the folder's", async () => {
+            const gate = new Gate();
+            gate.open();
+            const cluster = { ...standalone.cluster, deployMode: "cluster" };
+            const job = jobOf("", {
+                cluster,
+                app: await sampleJar(),
+                mainClass: "Gated",
+                args: [gate.folder],
+            });
+            await job.up();
+            const settings = readFileSync(join(gate.folder, "settings"), "utf8").split("\0");
+            expect(settings).toContain(`SPARKYARD_ARTIFACTS_URI=${job.state!.run.folder!.uri}`);
+        });
+
         test("a disk that they share is written to", async () => {
             const job = jobOf(TABLE);
             const { early } = (await job.up()).artifacts;

@@ -68,7 +68,7 @@ function steadyDigest(file: Buffer): string | undefined {
         sortEncodings(file.subarray(end - file.readUInt32LE(end), end));
         return `parquet ${sha256(file)}`;
     } catch (error) {
-        if (error instanceof RangeError) return undefined;
+        if ((error as Error).name === "RangeError") return undefined;
         throw error;
     }
 }
