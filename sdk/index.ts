@@ -8,4 +8,5 @@ export * as clusters from "./clusters";
 export type { Cluster } from "./clusters";
 export { type DriverArgs, type ExecutorArgs, type JobState, SparkJob, type SparkJobArgs } from "./spark-job";
 export { HdfsDataset, type HdfsDatasetArgs, type UrlSource } from "./hdfs-dataset";
+export { ExternalDataset, type ExternalDatasetArgs } from "./external-dataset";
 export type { BigDlArgs, Launcher } from "./bigdl";

@@ -3,7 +3,7 @@ import * as pulumi from "@pulumi/pulumi";
 import { ALWAYS_DELETES_FIRST, CANNOT_IMPORT, withRepeats } from "../provider/pulumi/options";
 import { missingInputs, resourcesBehind, secretPaths, withBigintsAsText, withStoreAccess } from "./inputs";
 
-export type Kind = "CondaArchive" | "HdfsDataset" | "SparkJob" | "GpuWorkerPool";
+export type Kind = "CondaArchive" | "HdfsDataset" | "ExternalDataset" | "SparkJob" | "GpuWorkerPool";
 
 /**
  * For a workspace in which only a library of the project depends on this package. It goes through the project's

@@ -17,6 +17,7 @@ import type { StoredDataset } from "../resources/hdfs-dataset/state";
 import { accessOfJob, upkeepOf, upkeepOfAllKinds } from "../spark/clusters";
 import type { Job } from "../spark/job/schema";
 import { storeChecks } from "../storage/health";
+import { externalCheck } from "./external";
 import { isJob, isPool, jobOf, poolFor } from "./runs";
 import { noPulumi, plainContext, type Resource } from "./stack";
 
@@ -96,6 +97,7 @@ export async function resourceChecks(resource: Resource): Promise<HealthCheck[]>
     if (isPool(resource)) return [poolCheck(name, poolFor(resource))];
     if (isJob(resource)) return jobChecks(jobOf(resource), context);
     if (!resource.state) return [];
+    if (kind === "ExternalDataset") return [externalCheck(resource)];
     if (kind === "HdfsDataset") {
         const { uri, access } = (resource.state as StoredDataset).place;
         return storeChecks(uri, access, context);

@@ -9,10 +9,11 @@ import { secretKeys } from "../spark/job/secrets";
 import { newRun } from "../spark/run/record";
 import type { HostSubmission } from "../spark/submit/on-host";
 import { commandOf } from "../spark/submit/render";
+import { explainExternal } from "./external";
 import { EXIT, mask, type Options, print, printJson } from "./output";
 import { promptly } from "./promptly";
 import { isJob, type JobResource, latestRun, poolFor, type PoolResource, sessionFor } from "./runs";
-import { findJobOrPool } from "./stack";
+import { findOne } from "./stack";
 
 interface Explanation {
     /** The ssh host that the command runs on. */
@@ -85,7 +86,8 @@ function scriptOf({ via, env, command, conf, args }: Explanation): string {
 }
 
 export async function explain(name: string, options: Options): Promise<number> {
-    const resource = await findJobOrPool(name, options);
+    const resource = await findOne(name, ["SparkJob", "GpuWorkerPool", "ExternalDataset"], options);
+    if (resource.kind === "ExternalDataset") return explainExternal(resource, options);
     if (isJob(resource)) {
         const explanation = await explainJob(resource);
         if (options.json) printJson(explanation);

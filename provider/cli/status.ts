@@ -8,6 +8,7 @@ import { wordsFor } from "../spark/run/progress";
 import { isActive, type Run } from "../spark/run/record";
 import { glimpseInto } from "../spark/run/row";
 import { readSpare } from "../spark/run/spare/records";
+import { externalStatus } from "./external";
 import { EXIT, mask, type Options, printJson, printTable, tell } from "./output";
 import { promptly } from "./promptly";
 import {
@@ -91,6 +92,7 @@ function contentStatus({ kind, state, pendingInputs }: Resource): Status {
 async function statusOf(resource: Resource): Promise<Status> {
     try {
         if (isJob(resource)) return await promptly(jobStatus(resource));
+        if (resource.kind === "ExternalDataset") return await promptly(externalStatus(resource));
         return isPool(resource) ? await promptly(poolStatus(resource)) : contentStatus(resource);
     } catch (error) {
         if (!isExpected(error)) throw error;

@@ -7,6 +7,7 @@ type AnyLifecycle = Lifecycle<unknown, unknown>;
 const LIFECYCLES: Record<string, () => AnyLifecycle> = {
     CondaArchive: () => require("./conda-archive").condaArchive,
     HdfsDataset: () => require("./hdfs-dataset").hdfsDataset,
+    ExternalDataset: () => require("./external-dataset").externalDataset,
     SparkJob: () => require("./spark-job").sparkJob,
     GpuWorkerPool: () => require("./gpu-worker-pool").gpuWorkerPool,
 };

@@ -6,6 +6,7 @@ import type * as pulumi from "@pulumi/pulumi";
 import type { z } from "zod";
 import type { schema as archive } from "../../provider/resources/conda-archive/inputs";
 import type { schema as pool } from "../../provider/resources/gpu-worker-pool/inputs";
+import type { schema as external } from "../../provider/resources/external-dataset/inputs";
 import type { schema as dataset } from "../../provider/resources/hdfs-dataset/inputs";
 import type { kubernetesSchema } from "../../provider/spark/clusters/kubernetes/settings";
 import type { localSchema } from "../../provider/spark/clusters/local";
@@ -59,6 +60,7 @@ type MadeBySdk = "cluster" | "environment" | "upstream" | "datasets" | "data";
 export type Tied = [
     None<Differences<yard.CondaArchiveArgs, typeof archive>>,
     None<Differences<yard.HdfsDatasetArgs, typeof dataset>>,
+    None<Differences<yard.ExternalDatasetArgs, typeof external>>,
     None<Differences<yard.GpuWorkerPoolArgs, typeof pool>>,
     None<Differences<yard.SparkJobArgs, typeof jobSettings, MadeBySdk>>,
     None<Differences<yard.clusters.LocalClusterArgs, typeof localSchema>>,

@@ -117,6 +117,7 @@ export async function construct(request: ConstructRequest, provider: string): Pr
             spell,
         });
         if (type === `${TOKEN_PREFIX}HdfsDataset`) destinations.set(registered.urn, given.destination);
+        if (type === `${TOKEN_PREFIX}ExternalDataset`) destinations.set(registered.urn, given.uri);
         for (const warning of [
             ...warningsFor(request, given, inYaml),
             ...(isPython ? [] : roundingWarnings(given)),

@@ -1,5 +1,5 @@
 #!/usr/bin/env node
-/** `pulumi-resource-sparkyard`: the four resources for programs in Python, YAML and Pulumi's other languages. */
+/** `pulumi-resource-sparkyard`: the resources for programs in Python, YAML and Pulumi's other languages. */
 import { dirname } from "node:path";
 import { credentials, type handleUnaryCall, Metadata, Server, ServerCredentials } from "@grpc/grpc-js";
 import { EngineClient } from "@pulumi/pulumi/proto/engine_grpc_pb";

@@ -9,6 +9,7 @@ import {
     Result,
 } from "@pulumi/pulumi/proto/resource_pb";
 import { messageOf } from "../../common/errors";
+import { uriInCheckout } from "../local-data";
 import { withRepeats } from "../options";
 import type { Properties } from "../state";
 import { answerOf, CHANNEL_OPTIONS, fromStruct, toStruct } from "./wire";
@@ -33,8 +34,12 @@ export interface Registered {
     outputs?: Properties;
 }
 
-const ifSettled = (outputs: Properties): Properties | undefined =>
-    "stateVersion" in outputs ? outputs : undefined;
+function ifSettled(outputs: Properties): Properties | undefined {
+    if (!("stateVersion" in outputs)) return undefined;
+    const { uri, localPath } = outputs;
+    if (typeof uri !== "string" || typeof localPath !== "string") return outputs;
+    return { ...outputs, uri: uriInCheckout(uri, localPath) };
+}
 
 /** The two requests have messages of their own for these, with the same fields. */
 const convert = <Message>(

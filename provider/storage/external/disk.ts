@@ -56,9 +56,19 @@ export function localDisk(context: StorageContext): Disk {
     };
 }
 
-/** The type, the size, the time's seconds and milliseconds, the identity, the path that was given, and the name. */
+/** The type, the size, the time, the identity, the path that was given, and the name. */
 const PRINT = String.raw`-printf '%y %s %T@ %D:%i %H\0%f\0'`;
 const PRINTED = /(\w) (\d+) (-?\d+)\.(\d{3})\d* (\S+) ([^\0]*)\0([^\0]*)\0/g;
+const ITSELF = `find -H "$@" -maxdepth 0 ${PRINT}`;
+const CONTENT = `find -H "$@" -mindepth 1 -maxdepth 1 -ignore_readdir_race ${PRINT}`;
+
+interface Printed {
+    type: string;
+    given: string;
+    item: Item;
+}
+
+const isData = ({ type }: Printed): boolean => type === "f" || type === "d";
 
 /** The disk of an ssh host, through its GNU tools. */
 export function remoteDisk(host: Host, { signal }: StorageContext): Disk {
@@ -70,29 +80,36 @@ export function remoteDisk(host: Host, { signal }: StorageContext): Disk {
         throw new InputError("uri", `${host.via} refused: ${lastLines(stderr, 3).trim()}.`, REMEDY);
     }
 
-    async function* find(
-        script: string,
-        paths: readonly string[],
-    ): AsyncGenerator<[string, Item], undefined> {
+    async function* find(script: string, paths: readonly string[]): AsyncGenerator<Printed, undefined> {
+        if (paths.length === 0) return;
         for (const match of (await run(script, paths)).matchAll(PRINTED)) {
             const [, type, size, seconds, ms, identity, given, name] = match;
-            if (type !== "f" && type !== "d") continue;
             const kind = type === "d" ? "folder" : "file";
             const modifiedMs = Number(seconds) * 1000 + Number(ms);
-            yield [given!, { name: name!, kind, size: Number(size), modifiedMs, identity }];
+            const item: Item = { name: name!, kind, size: Number(size), modifiedMs, identity };
+            yield { type: type!, given: given!, item };
         }
     }
 
     return {
         async stat(path) {
-            const script = `[ ! -e "$1" ] || find -H "$1" -maxdepth 0 ${PRINT}`;
-            return (await find(script, [path]).next()).value?.[1];
+            const { value } = await find(`[ ! -e "$1" ] || ${ITSELF}`, [path]).next();
+            return value && isData(value) ? value.item : undefined;
         },
 
         async listEach(folders, found) {
             const positions = new Map(folders.map((folder, at) => [folder, at]));
-            const script = `find -L "$@" -mindepth 1 -maxdepth 1 -ignore_readdir_race ${PRINT}`;
-            for await (const [folder, item] of find(script, folders)) found(positions.get(folder)!, item);
+            // `find -L` would fail at a loop of links, even at one that is excluded.
+            const links = new Map<string, number>();
+            for await (const printed of find(CONTENT, folders)) {
+                const { type, given, item } = printed;
+                if (isData(printed)) found(positions.get(given)!, item);
+                if (type === "l" && !sparkSkips(item.name))
+                    links.set(join(given, item.name), positions.get(given)!);
+            }
+            for await (const printed of find(ITSELF, [...links.keys()])) {
+                if (isData(printed)) found(links.get(printed.given)!, printed.item);
+            }
         },
 
         async hash(folder, names) {

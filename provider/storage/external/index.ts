@@ -53,7 +53,7 @@ async function filesAt(
     selection: Selection,
     disk: Disk | undefined,
 ): Promise<{ folder: string; files: ListedFile[] } | undefined> {
-    const lister = disk ?? (store instanceof ShellStore ? shellLister(store["shell"]) : undefined);
+    const lister = disk ?? (store instanceof ShellStore ? shellLister(store.shell) : undefined);
     const listed = ({ name, size, modifiedMs, version }: Item & { version?: string }): ListedFile => ({
         name,
         size,

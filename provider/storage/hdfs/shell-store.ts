@@ -49,7 +49,7 @@ function settingsFor({
 
 export class ShellStore implements Store {
     readonly slow = true;
-    private readonly shell: HdfsShell;
+    readonly shell: HdfsShell;
     private readonly host: Host;
     /** The disk of the host that runs `hdfs`. */
     private readonly disk: Store;

@@ -3,12 +3,21 @@ import type { Dirent } from "node:fs";
 import { readdir, realpath, stat } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
 import picomatch from "picomatch";
+import { z } from "zod";
 import { codeOf, InputError, unlessMissing } from "../../common/errors";
+import { name } from "../../common/schemas";
 import { missingPath } from "../../common/text";
 import { isDraft } from "../drafts";
 import { CONTROL_FOLDER } from "./manifest";
 
 const MOST_FILES = 1_000_000;
+
+export const patterns = z.array(
+    name.refine(
+        (pattern) => !pattern.startsWith("!"),
+        'begins with "!". Put it in the other list, without the "!".',
+    ),
+);
 
 export interface Filters {
     include?: readonly string[];
