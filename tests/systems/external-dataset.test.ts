@@ -82,8 +82,8 @@ test.each<keyof typeof PROJECTS>(["TypeScript", ...soakRows<"Python" | "YAML">("
 );
 
 /** A folder with every kind of name and link. */
-async function oddFolder() {
-    const data = new External({ base: scratch(), access: {} });
+async function oddFolder(base = scratch()) {
+    const data = new External({ base, access: {} });
     await data.write(filesNamed([...READ_BY_SPARK, ...SKIPPED_BY_SPARK, "_metadata", "_common_metadata"]));
     const links = { file: "a.txt", folder: "deep", dangling: "nowhere" };
     for (const [name, target] of Object.entries(links)) symlinkSync(target, join(data.folder, name));
@@ -105,7 +105,8 @@ print(json.dumps(reader.text(sys.argv[1]).inputFiles()))`,
 });
 
 test("a disk has the same digest through ssh, by content and by times", async () => {
-    const [data, edge] = [await oddFolder(), await startSshd()];
+    const edge = await startSshd();
+    const data = await oddFolder(edge.home);
     Object.assign(process.env, edge.env);
     await data.write({ ...oddFiles(), "line\nbreak": "" });
     symlinkSync(".", join(data.folder, "loop"));

@@ -32,3 +32,9 @@ test("a long listing's sketch has a fixed size, counts thousands exactly, and sa
         "at least 11,990 files went, of thousands that differ (10 files now)",
     );
 });
+
+test("two names with the same short hash are not taken for a change", () => {
+    const twins = [72793, 196298].map((number) => ({ name: `part-${number}`, size: 1, stamp: 0 }));
+    const before = [...twins, ...filesOf(-10_001, 0)];
+    expect(differenceOf(sketchOf(before), before.slice(0, -1))).toEqual({ came: 0, went: 1, changed: 0 });
+});

@@ -5,7 +5,7 @@
  * A long one keeps an invertible Bloom lookup table, in which each key is XORed into three cells. XORing the later
  * listing in too cancels the files that stayed, and the others can be taken out one by one, unless they are too many.
  */
-import { createHash } from "node:crypto";
+import { hash } from "node:crypto";
 import type { ListedFile } from "../../storage/external";
 
 const KEY_BYTES = 8;
@@ -29,20 +29,26 @@ export interface Difference {
 /** In hex. */
 type Key = string;
 
-const hashOf = (text: string): Buffer => createHash("sha256").update(text).digest();
-const nameIn = (key: Key): string => key.slice(0, KEY_BYTES);
+/** Four bytes in hex. */
+const WORD = 8;
 
-function keyOf({ name, size, stamp }: ListedFile): Key {
-    return hashOf(name).toString("hex", 0, 4) + hashOf(`${size} ${stamp}`).toString("hex", 0, 4);
+const wordOf = (text: string): string => hash("sha256", text).slice(0, WORD);
+const nameIn = (key: Key): string => key.slice(0, WORD);
+
+/** Among 100,000 files of one content, two are likely to share a key. Put in twice, it would cancel itself. */
+function keysOf(files: readonly ListedFile[]): Set<Key> {
+    return new Set(files.map(({ name, size, stamp }) => wordOf(name) + wordOf(`${size} ${stamp}`)));
 }
 
 /** What a cell holds where `key` is alone in it, and where the key's cells begin. */
 function placeOf(key: Key): { cell: Buffer; offsets: number[] } {
-    const hash = hashOf(key);
-    const numberIn = (part: number): number => hash.readUInt32BE(4 + 4 * part) % CELLS_IN_A_PART;
+    const hex = hash("sha256", key);
+    const numberIn = (part: number): number => parseInt(hex.slice((part + 1) * WORD, (part + 2) * WORD), 16);
     return {
-        cell: Buffer.from(key + hash.toString("hex", 0, 4), "hex"),
-        offsets: PARTS.map((part) => (part * CELLS_IN_A_PART + numberIn(part)) * CELL_BYTES),
+        cell: Buffer.from(key + hex.slice(0, WORD), "hex"),
+        offsets: PARTS.map(
+            (part) => (part * CELLS_IN_A_PART + (numberIn(part) % CELLS_IN_A_PART)) * CELL_BYTES,
+        ),
     };
 }
 
@@ -68,10 +74,11 @@ function takeOut(table: Buffer): Key[] | undefined {
 }
 
 export function sketchOf(files: readonly ListedFile[]): Sketch {
-    if (files.length <= MOST_KEYS)
-        return { form: "keys", base64: Buffer.from(files.map(keyOf).join(""), "hex").toString("base64") };
+    const keys = keysOf(files);
+    if (keys.size <= MOST_KEYS)
+        return { form: "keys", base64: Buffer.from([...keys].join(""), "hex").toString("base64") };
     const table = Buffer.alloc(PARTS.length * CELLS_IN_A_PART * CELL_BYTES);
-    for (const file of files) toggle(table, keyOf(file));
+    for (const key of keys) toggle(table, key);
     return { form: "table", base64: table.toString("base64") };
 }
 
@@ -88,7 +95,7 @@ function unsharedKeys({ form, base64 }: Sketch, now: ReadonlySet<Key>): Key[] | 
 
 /** Undefined where too many differ to tell. */
 export function differenceOf(before: Sketch, files: readonly ListedFile[]): Difference | undefined {
-    const now = new Set(files.map(keyOf));
+    const now = keysOf(files);
     const unshared = unsharedKeys(before, now);
     if (!unshared) return undefined;
     const added = new Set(unshared.filter((key) => now.has(key)).map(nameIn));

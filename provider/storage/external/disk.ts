@@ -61,6 +61,7 @@ const PRINT = String.raw`-printf '%y %s %T@ %D:%i %H\0%f\0'`;
 const PRINTED = /(\w) (\d+) (-?\d+)\.(\d{3})\d* (\S+) ([^\0]*)\0([^\0]*)\0/g;
 const ITSELF = `find -H "$@" -maxdepth 0 ${PRINT}`;
 const CONTENT = `find -H "$@" -mindepth 1 -maxdepth 1 -ignore_readdir_race ${PRINT}`;
+const FAIL_IF_DENIED = `! LC_ALL=C ls -dL "$1" 2>&1 | grep "Permission denied" >&2`;
 
 interface Printed {
     type: string;
@@ -93,7 +94,9 @@ export function remoteDisk(host: Host, { signal }: StorageContext): Disk {
 
     return {
         async stat(path) {
-            const { value } = await find(`[ ! -e "$1" ] || ${ITSELF}`, [path]).next();
+            const { value } = await find(`if [ -e "$1" ]; then ${ITSELF}; else ${FAIL_IF_DENIED}; fi`, [
+                path,
+            ]).next();
             return value && isData(value) ? value.item : undefined;
         },
 
