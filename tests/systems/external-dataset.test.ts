@@ -2,6 +2,7 @@
 import { readdirSync, rmSync, symlinkSync, truncateSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "@jest/globals";
+import { Unreachable } from "../../provider/common/errors";
 import { localHost, runOrThrow } from "../../provider/host";
 import { sparkyard, sparkyardJson } from "../support/cli";
 import { oddFiles } from "../support/datasets";
@@ -12,7 +13,7 @@ import { FOR_GATEWAYS, startHttpFs } from "../testbed/gateways";
 import { sharedHadoop, startHadoop, stopHadoop } from "../testbed/hadoop";
 import { pythonProgram, pythonProject, wheelCommand, yamlProject } from "../testbed/languages";
 import { program, Project, writeFiles } from "../testbed/project";
-import { scratch, stopDaemon } from "../testbed/run";
+import { freePorts, scratch, stopDaemon } from "../testbed/run";
 import { quickSpark, sparkHome } from "../testbed/spark";
 import { startSshd } from "../testbed/sshd";
 
@@ -142,6 +143,16 @@ test("HDFS has the same digest through `hdfs dfs`", async () => {
 
 soakOnly(() => {
     describe("through `hdfs dfs`", () => externalContract(byShell));
+
+    test("`hdfs dfs` tells a private folder from a NameNode that does not answer", async () => {
+        const data = new External(await byShell());
+        await data.write({ a: "1" });
+        const { store, path } = await data.open();
+        await store.makeFolder(`${path}/private`, 0o700);
+        await expect(data.up()).rejects.toThrow(/^uri: .*Permission denied/);
+        const [port] = await freePorts(1);
+        await expect(data.up({ uri: `hdfs://127.0.0.1:${port}/data` })).rejects.toThrow(Unreachable);
+    });
 
     test("HDFS has the same digest through HttpFS", async () => {
         const cluster = await startHadoop({ yarn: false, settings: FOR_GATEWAYS });
