@@ -133,7 +133,10 @@ describe.each(Object.keys(STORES))("on %s", (name) => {
         await job.exit();
         const failed = job.outputs;
         const outcome = await readOutcome(await open(failed.artifactsUri));
-        expect(outcome).toMatchObject({ verdict: "failed", error: expect.stringContaining("ValueError: no") });
+        expect(outcome).toMatchObject({
+            verdict: "failed",
+            error: expect.stringContaining("ValueError: no"),
+        });
         expect(await job.diff()).toEqual(["will run again, because its last run did not succeed"]);
 
         const free = async ({ runId }) => freeRun(await open(artifactsDir), "test", runId);

@@ -25,7 +25,10 @@ export class JobUnderTest {
         secrets: InputPath[] = [],
     ) {
         writeFiles(this.folder, files);
-        this.context = testContext(this.folder, { secrets, onceStored: (tidy) => void this.tidying.push(tidy) });
+        this.context = testContext(this.folder, {
+            secrets,
+            onceStored: (tidy) => void this.tidying.push(tidy),
+        });
     }
 
     write = (files: Files) => writeFiles(this.folder, files);

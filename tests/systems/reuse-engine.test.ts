@@ -17,7 +17,11 @@ sparkyard_job.report(said=${text})`;
 
 const features = (rows: string) => script("features", `"${rows}"`);
 const TRAIN = script("train", `open(sys.argv[1][len("file://"):]).read() + " trained"`);
-const FILES = { "features.py": features("first"), "train.py": TRAIN, "report.py": script("report", '"done"') };
+const FILES = {
+    "features.py": features("first"),
+    "train.py": TRAIN,
+    "report.py": script("report", '"done"'),
+};
 
 function pipeline() {
     const [artifactsDir, starts] = [scratch("runs"), join(scratch("starts"), "log")];

@@ -7,6 +7,7 @@ import { bytesOf, count, name, size } from "../../common/schemas";
 import { inProject } from "../../host/folders";
 import { accessSchema, openLocation, parseUri } from "../../storage";
 import type { Attributes } from "../../storage/store";
+import { patterns } from "../../storage/sync/find";
 import { CONTROL_FOLDER } from "../../storage/sync/manifest";
 import { namesIn } from "../../storage/sync/source";
 import { isHdfs, isS3, nameFault, type ParsedUri } from "../../storage/uri";
@@ -25,13 +26,6 @@ const urlSource = z.strictObject({
 const pathOrUri = name.refine(
     (path) => !/^(https?|ftp):\/\//i.test(path),
     "is a URL. Give a local path, or { url, sha256 } for a download.",
-);
-
-const patterns = z.array(
-    name.refine(
-        (pattern) => !pattern.startsWith("!"),
-        'begins with "!". Put it in the other list, without the "!".',
-    ),
 );
 
 const NOT_PERMISSIONS = 'must be three octal digits in a string, such as "640", that let the owner read.';

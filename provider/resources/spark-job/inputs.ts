@@ -2,6 +2,7 @@ import type { Context } from "../../common/context";
 import { InputError } from "../../common/errors";
 import { clusterSchema, kindOf } from "../../spark/clusters";
 import type { CheckContext } from "../../spark/clusters/kind";
+import { warnOfUnreachableOutputs } from "../../spark/clusters/outputs";
 import { checkJob } from "../../spark/job/checks";
 import { readContents } from "../../spark/job/contents";
 import type { JobContents } from "../../spark/job/files";
@@ -72,4 +73,5 @@ export async function check(
     checkModule(job, contents, context.projectDir, pending);
     await warnOfSourceFolder(contents, job, context);
     await warnOfLocalMaster(contents, job, context);
+    await warnOfUnreachableOutputs(contents, job, pending, context);
 }

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from . import clusters
 from ._base import Cluster
-from .resources import CondaArchive, GpuWorkerPool, HdfsDataset, SparkJob, plan_pool, sites
+from .resources import CondaArchive, ExternalDataset, GpuWorkerPool, HdfsDataset, SparkJob, plan_pool, sites
 from .types import (
     AwsRole,
     BigDlArgs,
@@ -17,6 +17,7 @@ from .types import (
     EnvironmentLockConda,
     ExecutorArgs,
     ExecutorDynamic,
+    ExternalDatasetArgs,
     HdfsDatasetArgs,
     KubernetesClusterArgs,
     KubernetesToleration,
@@ -53,6 +54,8 @@ __all__ = [
     "EnvironmentLockConda",
     "ExecutorArgs",
     "ExecutorDynamic",
+    "ExternalDataset",
+    "ExternalDatasetArgs",
     "GpuWorkerPool",
     "HdfsDataset",
     "HdfsDatasetArgs",

@@ -12,7 +12,15 @@ from pulumi import Output, ResourceOptions
 from typing_extensions import Unpack
 
 from ._base import Cluster, SparkyardResource, invoke
-from .types import CondaArchiveArgs, EnvironmentLock, HdfsDatasetArgs, PoolPlan, PoolSettings, SparkJobArgs
+from .types import (
+    CondaArchiveArgs,
+    EnvironmentLock,
+    ExternalDatasetArgs,
+    HdfsDatasetArgs,
+    PoolPlan,
+    PoolSettings,
+    SparkJobArgs,
+)
 
 
 class GpuWorkerPool(SparkyardResource):
@@ -70,24 +78,28 @@ class SparkJob(SparkyardResource):
         tracking_url: Output[str]
         """The run's page on the cluster, or `""` where there is none."""
         run_id: Output[str]
-        """New for each run. On YARN the application is tagged `sparkyard-<run_id>`."""
+        """New for each run; with `reuse`, that of the reused one. On YARN the application is tagged
+        `sparkyard-<run_id>`."""
         result: Output[dict[str, Any]]
         """What the program gave to `sparkyard_job.report` and wrote to `result_file`; empty until the job
         has succeeded."""
         artifacts: Output[dict[str, str]]
-        """The URIs of what the program gave to `sparkyard_job.save`, by name; empty until the job has
+        """The URIs of what the program saved or wrote to an `output`, by name; empty until the job has
         succeeded."""
+        artifacts_uri: Output[str]
+        """The folder of the run that has the artifacts and their record, or `""` where there is none.
+        `sparkyard show` takes it."""
 
     def __init__(
         self, resource_name: str, opts: ResourceOptions | None = None, **args: Unpack[SparkJobArgs]
     ) -> None:
-        outputs = ["state", "application_id", "tracking_url", "run_id", "result", "artifacts"]
+        outputs = ["state", "application_id", "tracking_url", "run_id", "result", "artifacts", "artifacts_uri"]
         super().__init__("SparkJob", resource_name, args, outputs, opts)
 
 
 class HdfsDataset(SparkyardResource):
-    """Keeps a folder in HDFS, in S3 or on a disk equal to a local source. It sends only what changed,
-    and never lets a reader see a partly written file."""
+    """Keeps a folder in HDFS, in S3 or on a disk equal to a source, which is local or in a store. It
+    sends only what changed, and never lets a reader see a partly written file."""
 
     if TYPE_CHECKING:
         uri: Output[str]
@@ -102,6 +114,25 @@ class HdfsDataset(SparkyardResource):
     ) -> None:
         outputs = ["uri", "digest", "file_count"]
         super().__init__("HdfsDataset", resource_name, args, outputs, opts)
+
+
+class ExternalDataset(SparkyardResource):
+    """Data that someone else writes, in HDFS, in S3 or on a disk. Each preview and `up` lists it, and
+    jobs that use it run again when it has changed. It is only ever read."""
+
+    if TYPE_CHECKING:
+        uri: Output[str]
+        """The full URI, as Spark reads it. It stays the same when the content changes."""
+        digest: Output[str]
+        """A SHA-256 of the listing. Jobs that use the dataset run again when it changes."""
+        file_count: Output[int]
+        """How many files count."""
+
+    def __init__(
+        self, resource_name: str, opts: ResourceOptions | None = None, **args: Unpack[ExternalDatasetArgs]
+    ) -> None:
+        outputs = ["uri", "digest", "file_count"]
+        super().__init__("ExternalDataset", resource_name, args, outputs, opts)
 
 
 def plan_pool(**args: Unpack[PoolSettings]) -> PoolPlan:

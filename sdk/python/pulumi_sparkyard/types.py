@@ -317,15 +317,16 @@ class SparkJobArgs(TypedDict, total=False):
     URI. The driver finds it in the variable `SPARKYARD_RESULT_FILE`. A Python program can call
     `sparkyard_job.report` in its place."""
     artifacts_dir: Input[str | None]
-    """Where `sparkyard_job.save` puts files, in a folder for each run: a path or a URI. By default they
-    go to the cluster's staging folder on YARN and Kubernetes, and elsewhere to the state folder of the
-    machine that submits. Example: `"hdfs:///models"`."""
+    """Where each run gets a folder for its artifacts and its record: a path or a URI. The driver finds
+    that folder in `SPARKYARD_ARTIFACTS_URI`. By default it is in the cluster's staging folder on YARN
+    and Kubernetes, and elsewhere in the state folder of the machine that submits. Example:
+    `"hdfs:///models"`."""
     reuse: Input[bool | None]
     """Says that the job's artifacts and result are all that it makes. Then inputs that a successful run
     under the same `artifacts_dir` has had start no application, and a run that makes the same as the
     last one reruns nothing downstream. Default: False."""
     storage: Input[StorageAccess | None]
-    """How to reach `result_file` and saved files, where the cluster's own settings and the usual
+    """How to reach `result_file` and `artifacts_dir`, where the cluster's own settings and the usual
     environment are not enough."""
     timeout: Input[str | None]
     """How long one attempt may take, waiting included, before it is stopped. By default there is no
@@ -398,7 +399,7 @@ class YarnClusterArgs(TypedDict, total=False):
     ca_file: Input[str | None]
     """A PEM file with the authority that signed the cluster's TLS certificates."""
     staging_dir: Input[str | None]
-    """The private folder for run records and uploads. Default: ".sparkyard" in your HDFS home."""
+    """The private folder for submit records and uploads. Default: ".sparkyard" in your HDFS home."""
     shared_dir: Input[str | None]
     """A folder in which a team shares Spark's jars and environments. Everyone can read what is put
     there, which lets YARN cache it across users. By default they stay private, in `staging_dir`.
@@ -582,8 +583,10 @@ class CondaArchiveArgs(StorageAccess, total=False):
 
 class HdfsDatasetArgs(StorageAccess, total=False):
     source: Required[Input[str | UrlSource]]
-    """A folder or a file, relative to the Pulumi project, or a download. Links are followed. Example:
-    `"data"`."""
+    """A folder or a file, or a download. A plain path is on this machine, relative to the Pulumi
+    project, and its links are followed. A URI, of any kind that `destination` takes, is reached with the
+    same settings and streamed, so a job's artifact can be published. With `via`, a `file://` URI is on
+    that host. Example: `"data"`."""
     destination: Required[Input[str]]
     """The folder that holds the dataset, also where the source is one file: `hdfs://`, `webhdfs://`,
     `swebhdfs://`, `viewfs://`, `s3://`, `s3a://`, `file://`, or a path relative to the project. As in
@@ -610,6 +613,20 @@ class HdfsDatasetArgs(StorageAccess, total=False):
     """Removes files for good, even where HDFS has a trash. Default: False."""
 
 
+class ExternalDatasetArgs(StorageAccess, total=False):
+    uri: Required[Input[str]]
+    """A folder or one file: `hdfs://`, `webhdfs://`, `swebhdfs://`, `viewfs://`, `s3://`, `s3a://`,
+    `file://`, or a path relative to the project. It is no pattern, and is not percent-encoded. Example:
+    `"hdfs:///warehouse/events"`."""
+    include: Input[Sequence[Input[str]] | None]
+    """Patterns for the files of a folder that count. One with no slash matches at any depth, and one
+    that matches a folder covers all in it. They do not limit what a job reads. Default: every file that
+    Spark does not skip. Example: `["*.parquet"]`."""
+    exclude: Input[Sequence[Input[str]] | None]
+    """Patterns for what does not count, even if `include` matches it. Default: nothing. Example:
+    `["staging", "*.tmp"]`."""
+
+
 class StandaloneClusterArgs(TypedDict, total=False):
     masters: Required[Input[str | Sequence[Input[str]]]]
     """The master, or all masters of a highly available cluster. Example: `["spark://one:7077",
@@ -619,7 +636,7 @@ class StandaloneClusterArgs(TypedDict, total=False):
     secret: Input[str | None]
     """The cluster's `spark.authenticate.secret`. Pass a Pulumi secret."""
     staging_dir: Input[str | None]
-    """A folder or URI that the workers can read too, for run records and, in cluster mode, the job's
+    """A folder or URI that the workers can read too, for submit records and, in cluster mode, the job's
     files. By default these stay on the machine that submits, whose paths the workers then have to
     see."""
     deploy_mode: Input[Literal["client", "cluster"] | None]

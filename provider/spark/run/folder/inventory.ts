@@ -6,11 +6,6 @@ import type { Inventory } from "./outcome";
 import { parquetDigests } from "./parquet";
 import { RECORD_FOLDER } from "./place";
 
-export interface CheckedInventory extends Inventory {
-    /** Comes with `content`. A digest of every file's own name and checksum. */
-    checksums?: string;
-}
-
 const DRAFT = /\.sparkyard-draft(\/|$)/;
 const UUID = /[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}/g;
 /** Hive's buckets come first. S3A's staging committers add a second UUID. */
@@ -26,7 +21,7 @@ export async function takeInventory(
     folder: Location,
     names: readonly string[],
     { withContent }: { withContent: boolean },
-): Promise<CheckedInventory | undefined> {
+): Promise<Inventory | undefined> {
     const contents = await contentsOf(folder, names);
     return contents && { ...listed(contents), ...(withContent && (await checked(folder, names, contents))) };
 }
@@ -35,7 +30,7 @@ export async function takeInventory(
 export async function isIntact(
     folder: Location,
     names: readonly string[],
-    inventory: CheckedInventory,
+    inventory: Inventory,
 ): Promise<boolean> {
     const contents = await contentsOf(folder, names);
     if (!contents) return false;

@@ -17,6 +17,8 @@ export interface Inventory {
     listing: string;
     /** A digest of the store's checksums, which is the same for equal files of another run. Only `reuse` asks for it. */
     content?: string;
+    /** Comes with `content`. A digest of every file's own name and checksum. */
+    checksums?: string;
 }
 
 export interface Outcome extends Pick<Entry, "id" | "applicationId" | "startedAt" | "endedAt" | "verdict"> {

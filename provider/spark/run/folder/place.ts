@@ -5,6 +5,9 @@ import type { Patience } from "../../../storage/retry";
 /** In a run's folder. It is private, and no artifact. */
 export const RECORD_FOLDER = ".sparkyard-record";
 
+/** For what a job does not wait for: the runner may have no way to a store that the job reaches. */
+export const BRIEFLY: Patience = { retryMs: 10_000, silenceMs: 30_000 };
+
 /** A run's folder, or the `artifactsDir` that holds it. */
 export interface Place {
     uri: string;

@@ -10,14 +10,11 @@ import { makeRunFolder } from "./access";
 import { inputsFile, writeInputs } from "./inputs";
 import { takeInventory } from "./inventory";
 import { type Inventory, type Outcome, readOutcome, writeOutcome } from "./outcome";
-import { openPlace, type Place } from "./place";
+import { BRIEFLY, openPlace, type Place } from "./place";
 import type { Made } from "./product";
 import { noteInputs } from "./reusable";
 import { rootOf } from "./root";
 import { sparkVersionOf } from "./spark-version";
-
-/** The runner may have no way to a store that the job reaches. */
-const PATIENCE = { retryMs: 10_000, silenceMs: 30_000 };
 
 /** What a success has made, where that is known in full. */
 export interface Success extends Made {
@@ -36,7 +33,7 @@ export class Recorder {
 
     readonly open = (place: Place): Promise<Location> => {
         const { access, context } = this.session;
-        const opening = this.opened.get(place.uri) ?? openPlace(place, access, context, PATIENCE);
+        const opening = this.opened.get(place.uri) ?? openPlace(place, access, context, BRIEFLY);
         this.opened.set(place.uri, opening);
         return opening;
     };
@@ -105,8 +102,15 @@ export class Recorder {
     }
 
     /** A killed command may have taken one. That one holds if the files have changed since. */
-    async inventoryOf(folder: Location, names: string[], withContent: boolean): Promise<Inventory | undefined> {
-        const [earlier, now] = await Promise.all([readOutcome(folder), takeInventory(folder, names, { withContent })]);
+    async inventoryOf(
+        folder: Location,
+        names: string[],
+        withContent: boolean,
+    ): Promise<Inventory | undefined> {
+        const [earlier, now] = await Promise.all([
+            readOutcome(folder),
+            takeInventory(folder, names, { withContent }),
+        ]);
         const known = earlier?.inventory;
         return known && known.listing !== now?.listing ? known : now;
     }

@@ -123,7 +123,11 @@ export class RunFolders {
         if (!folder) return undefined;
         const { job, context } = this.session;
         const location = await this.recorder.open(folder);
-        const inventory = await this.recorder.inventoryOf(location, Object.keys(artifacts), job.reuse ?? false);
+        const inventory = await this.recorder.inventoryOf(
+            location,
+            Object.keys(artifacts),
+            job.reuse ?? false,
+        );
         if (!inventory && job.reuse)
             context.warn(
                 `reuse: the run's artifacts are not all to be seen in ${folder.uri} from here, so it cannot be reused.`,

@@ -7,6 +7,7 @@ import { secretsOf, type Session } from "../driver";
 import type { Product, Made } from "../folder/product";
 import { withObservation } from "../follow";
 import { type Journal, readJournal } from "../journal";
+import { withArtifacts } from "../journal/artifacts";
 import { isActive, type Run } from "../record";
 import { readResult } from "../result";
 import { type Entry, hasVerdict, type History, withRun } from "./entries";
@@ -109,7 +110,8 @@ export class PastRuns {
         const run = isActive(stored) ? await look().catch(() => stored) : stored;
         const journal = run.seen ? await this.note(session, run) : undefined;
         // A later run may have written to `resultFile`.
-        const isWhole = journal && run.state === "succeeded" && !("resultFile" in run.fingerprint);
+        const isWhole =
+            journal && !journal.outputs && run.state === "succeeded" && !("resultFile" in run.fingerprint);
         return { run, made: isWhole ? madeIn(journal, journal.result) : undefined };
     }
 
@@ -120,7 +122,7 @@ export class PastRuns {
 
     /** The result and the saved files of a run that has succeeded. */
     async noteSuccess(session: Session, run: Run): Promise<Made> {
-        const journal = await readJournal(session, run).catch((error: unknown) => {
+        const said = await readJournal(session, run).catch((error: unknown) => {
             const fault = `could not be read. ${error instanceof UserError ? error.problem : messageOf(error)}`;
             const remedy =
                 "The next `up` reads it again, without a new run. If it is lost, run again with --replace.";
@@ -129,6 +131,7 @@ export class PastRuns {
                 session.context.warn(`If the job reported anything with sparkyard_job, that ${fault}`);
             return undefined;
         });
+        const journal = await withArtifacts(session, run, said);
         for (const warning of journal?.warnings ?? []) session.context.warn(printable(warning));
         // The curves are kept even if `resultFile` is at fault.
         this.history = withRun(this.history, run, { journal });

@@ -6,13 +6,11 @@ import type { Location } from "../../../storage";
 import { filterInParallel } from "../../../storage/parallel";
 import { languageOf } from "../../job/schema";
 import { secretsOf, type Session } from "../driver";
-import { openPlace, type Place } from "../folder/place";
+import { BRIEFLY, openPlace, type Place } from "../folder/place";
 import type { Run } from "../record";
 import { type Journal, readJournal } from ".";
 import { openNames } from "./documents";
 
-/** The runner may have no way to a store that the job reaches. */
-const PATIENCE = { retryMs: 10_000, silenceMs: 30_000 };
 const MOST_NAMES = 1000;
 const MOST_NAMES_TOLD = 10;
 const NAMES_AT_ONCE = 8;
@@ -23,7 +21,7 @@ const OF_A_WRITE = /^(_temporary$|\.spark-staging-|__magic)/;
 const ASK_AGAIN = "The next `up` looks again, without a new run. To run it again, use --replace.";
 
 const open = ({ access, context }: Session, place: Place): Promise<Location> =>
-    openPlace(place, access, context, PATIENCE);
+    openPlace(place, access, context, BRIEFLY);
 
 const causeOf = (error: unknown): string => (error instanceof UserError ? error.problem : messageOf(error));
 
