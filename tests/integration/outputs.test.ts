@@ -153,5 +153,5 @@ test.each([
         ...inputs,
     });
     await job.check();
-    expect(job.context.messages.some((message) => message.includes("pods cannot reach"))).toBe(isWarned);
+    expect(job.context.messages.some((message) => message.includes("executors cannot reach"))).toBe(isWarned);
 });

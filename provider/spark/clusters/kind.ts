@@ -20,6 +20,8 @@ export interface ClusterKind<Cluster> {
     identityOfFiles?(job: Job<Cluster>, context: Context): Promise<unknown[]>;
     /** Throws an `InputError` for a job that cannot run there. Inputs not known at preview are left out. */
     check?(job: Partial<JobSettings>, cluster: Cluster, context: CheckContext): void | Promise<void>;
+    /** Whether it is certain that the job's executors cannot reach its run's folder. */
+    missesOutputs?(job: Partial<JobSettings>, cluster: Cluster): boolean;
     /** How to reach the cluster's files, for `resultFile`. */
     access(cluster: Cluster): Access;
     /** Whether `app` may be a shell script. */

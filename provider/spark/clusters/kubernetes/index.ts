@@ -5,6 +5,7 @@ import { isUri } from "../../../storage/uri";
 import { usesBigdl } from "../../job/bigdl";
 import type { JobSettings } from "../../job/schema";
 import type { ClusterKind } from "../kind";
+import { missesOutputs } from "./outputs";
 import { refuseForDriverPod, refuseIneffective } from "./refusals";
 import { KUBERNETES_SETTINGS, kubernetesSchema, type KubernetesSettings, usesS3 } from "./settings";
 import { readTemplates } from "./template";
@@ -49,6 +50,7 @@ export const kubernetes: ClusterKind<KubernetesSettings> = {
     settings: KUBERNETES_SETTINGS,
     access: () => ({}),
     keepsWarm: true,
+    missesOutputs,
 
     /** Of a template, what runs counts. Where it runs, and under which labels, does not. */
     async identityOfFiles({ cluster, conf = {} }, { projectDir }) {
