@@ -142,6 +142,17 @@ test("HDFS has the same digest through `hdfs dfs`", async () => {
 });
 
 soakOnly(() => {
+    test("secret inputs stay out of plain state and of the output", async () => {
+        const secrets = `uri: { "fn::secret": hush-folder }, exclude: [{ "fn::secret": hush-pattern }]`;
+        const project = await yamlProject({ "Pulumi.yaml": YAML.replace("uri: data", secrets) });
+        await wheelCommand(project, "link");
+        project.env.SPARK_HOME = pythonAsSpark();
+        project.write({ ...FILES, "hush-folder/a.csv": "1" });
+        const { output } = await project.up();
+        expect(project.resource("events").outputs.fileCount).toBe(1);
+        expect(output + project.stateText()).not.toContain("hush");
+    });
+
     describe("through `hdfs dfs`", () => externalContract(byShell));
 
     test("`hdfs dfs` tells a private folder from a NameNode that does not answer", async () => {
