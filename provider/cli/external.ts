@@ -16,7 +16,9 @@ async function listingOf({ name, state, context }: Resource): Promise<DataListin
     return answer;
 }
 
-export async function externalStatus(resource: Resource) {
+export async function externalStatus(
+    resource: Resource,
+): Promise<{ state: string; id?: string; url?: string; detail?: string }> {
     const state = resource.state as StoredExternal | undefined;
     if (!state) return { state: "preparing" };
     const known = { id: state.digest.slice(0, 12), url: mask(state.uri) };

@@ -23,7 +23,11 @@ function uriAfter(state: StoredExternal, { uri }: DataListing, settings: Setting
     return isSame ? state.uri : uri;
 }
 
-async function check(given: Partial<ExternalInputs>, context: Context, pending: ReadonlySet<string>) {
+async function check(
+    given: Partial<ExternalInputs>,
+    context: Context,
+    pending: ReadonlySet<string>,
+): Promise<void> {
     if (given.uri !== undefined) parseUri(given.uri, "uri");
     if (pending.size > 0) return;
     const inputs = given as ExternalInputs;
@@ -57,7 +61,11 @@ async function diff(state: StoredExternal, inputs: ExternalInputs, context: Cont
     return reasons;
 }
 
-async function update(state: StoredExternal, inputs: ExternalInputs, context: Context) {
+async function update(
+    state: StoredExternal,
+    inputs: ExternalInputs,
+    context: Context,
+): Promise<StoredExternal> {
     const settings = settingsOf(inputs, context);
     const answer = await takeOrLook(inputs, context, true);
     const isSameChoice = digestOf(settings.choice) === digestOf(state.settings.choice);
