@@ -1,22 +1,25 @@
 /** `sparkyard get`: downloads what a run has saved. */
 import { existsSync } from "node:fs";
 import { mkdir, stat, writeFile } from "node:fs/promises";
-import { hostname } from "node:os";
 import { dirname, join, posix } from "node:path";
 import { UserError } from "../common/errors";
 import { printable } from "../common/text";
 import { formatBytes } from "../common/units";
 import { createAtomically } from "../host/atomic";
-import type { Entry, History, Saved } from "../spark/run/history/entries";
+import { openPlace, RECORD_FOLDER } from "../spark/run/folder/place";
+import type { Entry, History } from "../spark/run/history/entries";
 import { historyOf } from "../spark/run/history/past-runs";
-import { accessOfJob } from "../spark/clusters";
-import { type Location, openLocation } from "../storage";
+import type { Location } from "../storage";
 import { EXIT, mask, type Options, print, printJson, rememberSecrets, tell, UsageError } from "./output";
-import { jobOf, type JobResource, secretsOfRun } from "./runs";
+import { accessFor, entriesWithId, isElsewhere, isLocation, runAt } from "./record/find";
+import { isSafePath } from "./record/read";
+import { type JobResource, secretsOfRun } from "./runs";
 import { findOne } from "./stack";
 
 /** What a driver that was killed had not finished saving. */
 const DRAFT = /\.sparkyard-draft(\/|$)/;
+
+const MOST_NAMED = 20;
 
 const shown = (name: string): string => printable(mask(name));
 
@@ -35,7 +38,7 @@ function chooseRun(history: History, job: string, id: string | undefined): Entry
             tell(`The latest run has not succeeded, so this is from ${latest.id}.`);
         return latest;
     }
-    const found = history.filter((entry) => entry.id.startsWith(id) || entry.applicationId === id);
+    const found = entriesWithId(history, id);
     if (found.length === 1) return found[0]!;
     throw new UsageError(
         `${job} has ${found.length > 0 ? "several runs" : "no run"} with the id ${id}.`,
@@ -43,18 +46,14 @@ function chooseRun(history: History, job: string, id: string | undefined): Entry
     );
 }
 
-function openFolder({ folder, machine, overSsh }: Saved, resource: JobResource): Promise<Location> {
-    const access = accessOfJob(jobOf(resource));
-    // The job may have moved since, and a disk has not.
-    const via = machine === undefined ? access.via : overSsh ? machine : undefined;
-    return openLocation(folder, { ...access, via }, resource.context, { input: "artifactsDir" });
-}
-
 async function filesIn({ store, path }: Location): Promise<SavedFile[]> {
     const files: SavedFile[] = [];
-    for await (const { name, kind, size } of store.walk(path)) {
-        const leavesFolder = name.split("/").includes("..");
-        if (kind === "file" && !leavesFolder && !DRAFT.test(name)) files.push({ name, size });
+    const isRecord = (name: string): boolean => name.split("/")[0] === RECORD_FOLDER;
+    for await (const { name, kind, size } of store.walk(path, (name) =>
+        isRecord(name) ? "none" : "needed",
+    )) {
+        if (kind === "file" && isSafePath(name) && !isRecord(name) && !DRAFT.test(name))
+            files.push({ name, size });
     }
     return files.sort((a, b) => (a.name < b.name ? -1 : 1));
 }
@@ -70,32 +69,59 @@ async function download({ store, path }: Location, { name, size }: SavedFile, ta
     });
 }
 
-export async function get(name: string, wanted: string | undefined, options: Options): Promise<number> {
+const nothingSaved = (id: string): UserError =>
+    new UserError(`The run ${id} has saved nothing.`, "A script saves with sparkyard_job.save(path).");
+
+interface Source {
+    id: string;
+    folder: Location;
+    all: SavedFile[];
+    /** The artifact that the URI leads to. */
+    within?: string;
+}
+
+async function ofJob(name: string, options: Options): Promise<Source> {
     const resource = (await findOne(name, ["SparkJob"], options)) as JobResource;
     const history = resource.state ? historyOf(resource.state, resource.context) : [];
-    const { id, saved } = chooseRun(history, resource.name, options.run);
-    if (!saved)
-        throw new UserError(
-            `The run ${id} has saved nothing.`,
-            "A script saves with sparkyard_job.save(path).",
-        );
+    const entry = chooseRun(history, resource.name, options.run);
+    const { id, saved } = entry;
+    // A jar may write into its folder without naming anything.
+    const place = saved ? { ...saved, uri: saved.folder } : entry.folder;
+    if (!place) throw nothingSaved(id);
 
     rememberSecrets(secretsOfRun(resource, id));
-    const folder = await openFolder(saved, resource);
+    const folder = await openPlace(place, accessFor(resource, options), resource.context);
     const all = await filesIn(folder);
-    if (all.length === 0) {
-        const isElsewhere = saved.machine && !saved.overSsh && saved.machine !== hostname();
-        const remedy = isElsewhere
-            ? `They were saved on ${saved.machine}. Run this there, or set \`artifactsDir\` to a shared store.`
-            : "They have been moved or removed.";
-        throw new UserError(`The files of the run ${id} are not in ${folder.uri}.`, remedy);
-    }
-    const files = all.filter((file) => !wanted || `${file.name}/`.startsWith(wanted.replace(/\/*$/, "/")));
-    if (files.length === 0)
+    if (all.length > 0) return { id, folder, all };
+    if (!saved) throw nothingSaved(id);
+    const remedy = isElsewhere(place)
+        ? `They were saved on ${saved.machine}. Run this there, or set \`artifactsDir\` to a shared store.`
+        : "They have been moved or removed.";
+    throw new UserError(`The files of the run ${id} are not in ${folder.uri}.`, remedy);
+}
+
+async function ofUri(uri: string, options: Options): Promise<Source> {
+    if (options.run) throw new UsageError("A URI names its run already.", "Leave out --run.");
+    const { id, folder, within } = await runAt(uri, options);
+    const all = await filesIn(folder);
+    if (all.length > 0) return { id, folder, all, within };
+    throw new UserError(
+        `${folder.uri} holds no artifacts.`,
+        "Check the URI, and what `sparkyard show` says of it.",
+    );
+}
+
+export async function get(name: string, file: string | undefined, options: Options): Promise<number> {
+    const { id, folder, all, within } = await (isLocation(name) ? ofUri : ofJob)(name, options);
+    const wanted = [within, file].filter(Boolean).join("/");
+    const files = all.filter((each) => !wanted || `${each.name}/`.startsWith(wanted.replace(/\/*$/, "/")));
+    if (files.length === 0) {
+        const names = [...new Set(all.map((each) => each.name.split("/")[0]))].slice(0, MOST_NAMED);
         throw new UsageError(
             `The run ${id} has not saved ${wanted}.`,
-            `It has: ${printable(saved.names.join(", "))}.`,
+            `It has: ${printable(names.join(", "))}.`,
         );
+    }
 
     const targetOf = (file: SavedFile): string => join(options.output ?? ".", file.name);
     const taken = files.map(targetOf).find((target) => existsSync(target));

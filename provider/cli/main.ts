@@ -43,6 +43,19 @@ function positiveCount(text: string): number {
     return Number(text);
 }
 
+const RUN = "a run's id, its application's id, a job for its latest run, or a run's URI or path";
+
+/** A command that takes a run's URI, and so may have no job whose settings lead to the store. */
+const storeCommand = (name: string): Command =>
+    program
+        .command(name)
+        .option("--via <host>", "the ssh host through which to reach the run's files")
+        .option(
+            "--storage <setting=value>",
+            "another storage setting, such as user=ann or s3.endpoint=URL; may be repeated",
+            (setting, earlier: string[] = []) => [...earlier, setting],
+        );
+
 program
     .command("init")
     .description("write a small project that runs on this machine")
@@ -87,10 +100,31 @@ program
     .option("--html <file>", "write a page with the table and the curves")
     .action(action(async (_, options, names) => (await import("./history")).history(names, options)));
 
-program
-    .command("get")
+storeCommand("show")
+    .description("print the record of a run")
+    .argument("<run>", RUN)
+    .action(action(async (run, options) => (await import("./record/show")).show(run, options)));
+
+storeCommand("diff")
+    .description("show what differed between two runs")
+    .argument("<a>", RUN)
+    .argument("<b>", "another")
+    .action(action(async (a, options, [, b]) => (await import("./record/diff")).diff(a, b!, options)));
+
+storeCommand("checkout")
+    .description("write a project that makes a run again")
+    .argument("<run>", RUN)
+    .argument("<folder>", "a new or empty folder")
+    .addOption(languageOption())
+    .action(
+        action(async (run, options, [, folder]) =>
+            (await import("./record/checkout")).checkout(run, folder!, options),
+        ),
+    );
+
+storeCommand("get")
     .description("download what a job's run has saved")
-    .argument("<name>", "a job")
+    .argument("<name>", "a job, or the URI or path of a run or of one of its artifacts")
     .argument("[file]", "one saved file or folder (default: all)")
     .option("--run <id>", "a run from the history (default: the latest that succeeded)")
     .option("-o, --output <folder>", "where to put the files", ".")

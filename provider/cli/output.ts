@@ -24,6 +24,8 @@ export interface Options {
     run?: string;
     output?: string;
     force?: boolean;
+    via?: string;
+    storage?: string[];
 }
 
 export class UsageError extends UserError {}

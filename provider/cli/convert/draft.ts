@@ -59,7 +59,13 @@ export interface OneWord extends Occurrence {
     mayBeEmpty: boolean;
 }
 
+/** An output of the stack: its name, and the output of a resource that it shows. */
+export type Export = [name: string, identifier: string, output: string];
+
 export class Draft {
+    /** Of the project. */
+    folder = process.cwd();
+    exports?: Export[];
     readonly notes = new Set<string>();
     readonly settings = new Map<string, Setting>();
     readonly resources: Resource[] = [];

@@ -42,6 +42,9 @@ export class ClusterOf extends Expression {
     }
 }
 
+/** Unlike fields with nothing in them, it is written out: `emptyDir: {}` means something. */
+export const EMPTY_MAP = new (class extends Expression {})() as unknown as Fields;
+
 export type Value =
     | string
     | number

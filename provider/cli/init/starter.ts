@@ -6,6 +6,8 @@ export interface Starter {
     fresh: Record<string, string>;
     /** These keep what the folder's own held. */
     extended?: Record<string, string>;
+    /** The one of `fresh` that starts the plugin. */
+    launcher?: string;
     ignored: string[];
     /** The commands that install its packages. */
     install: string[];

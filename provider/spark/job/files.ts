@@ -59,7 +59,7 @@ export type JobFile = LocalFile | PlacedFile;
 
 /** A file or a package of this machine that an entry of an input has led to. */
 export interface NamedFile {
-    input: (typeof FILE_INPUTS)[number] | "propertiesFiles";
+    input: (typeof FILE_INPUTS)[number] | "propertiesFiles" | "environment";
     /** The index of that entry. */
     at: number;
     /** Absolute. */

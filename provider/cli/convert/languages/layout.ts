@@ -1,5 +1,5 @@
 /** What the programs of all languages have in common. */
-import type { Draft, Setting } from "../draft";
+import type { Draft, Export, Setting } from "../draft";
 import { readable } from "../holes";
 import { Expression, type Fields, type Value } from "../values";
 
@@ -49,11 +49,12 @@ export function commented(notes: string[], mark: string): string[] {
     return notes.length > 0 ? [`${mark} To check:`, ...lines] : [];
 }
 
-/** The stack's outputs: each name, and the resource whose state it shows. */
-export const exportsOf = (draft: Draft): [name: string, identifier: string][] =>
+/** Unless the draft names its own, the stack's outputs are the states of its jobs and pools. */
+export const exportsOf = (draft: Draft): Export[] =>
+    draft.exports ??
     draft.resources
         .filter(({ kind }) => kind !== "CondaArchive")
-        .map(({ identifier }) => [draft.identifier(`${identifier} state`), identifier]);
+        .map(({ identifier }) => [draft.identifier(`${identifier} state`), identifier, "state"]);
 
 export const inSections = (sections: string[][]): string =>
     sections

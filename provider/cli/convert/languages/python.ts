@@ -229,8 +229,8 @@ export function inPython(outline: Outline): Conversion {
         oneWordLoop(outline.checks.oneWordKeys),
         ...outline.declarations.map((each) => [writer.declaration(each)]),
         exportsOf(draft).map(
-            ([name, identifier]) =>
-                `pulumi.export("${snakeCase(name)}", ${writer.output(identifier, "state")})`,
+            ([name, identifier, output]) =>
+                `pulumi.export("${snakeCase(name)}", ${writer.output(identifier, output)})`,
         ),
     ];
     const notes = notesOf(draft).map(messageForPython);

@@ -205,7 +205,7 @@ export function inTypeScript(outline: Outline): Conversion {
         oneWordLoop(outline.checks.oneWordKeys),
         ...outline.declarations.map((each) => [writer.declaration(each)]),
         exportsOf(draft).map(
-            ([name, identifier]) => `export const ${name} = ${writer.output(identifier, "state")};`,
+            ([name, identifier, output]) => `export const ${name} = ${writer.output(identifier, output)};`,
         ),
     ]);
     return { program, notes, settings };

@@ -115,10 +115,13 @@ export function inYaml(outline: Outline): Conversion {
             secret: secret || undefined,
         },
     ]);
-    const outputs = exportsOf(draft).map(([name, identifier]) => [name, `\${${identifier}.state}`]);
+    const outputs = exportsOf(draft).map(([name, identifier, output]) => [
+        name,
+        `\${${identifier}.${output}}`,
+    ]);
     const program = inSections([
         commented(notes, "#"),
-        textOf({ name: projectName(process.cwd()), runtime: "yaml" }),
+        textOf({ name: projectName(draft.folder), runtime: "yaml" }),
         config.length > 0 ? textOf({ config: Object.fromEntries(config) }) : [],
         textOf({ resources: Object.fromEntries(resources) }),
         textOf({ outputs: Object.fromEntries(outputs) }),

@@ -1,6 +1,6 @@
 /** The job's own files in a record: which they are, where they lay, and the zip that holds them. */
 import { isUtf8 } from "node:buffer";
-import { dirname, isAbsolute, join, relative } from "node:path";
+import { basename, dirname, isAbsolute, join, relative } from "node:path";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { promisify } from "node:util";
 import { gunzip } from "node:zlib";
@@ -21,7 +21,8 @@ const OUTSIDE = "_outside";
 const DEFLATED_AT_ONCE = 128 * KIB;
 const LONGEST_TURN_MS = 10;
 const DEEPEST_ARCHIVE = 3;
-const KEY_FILE = /(^|\/)(\.env(\..+)?|\.netrc|\.pgpass|\.pypirc|[^/]+\.(keytab|jks|jceks|p12|pfx))$/s;
+const KEY_FILE =
+    /(^|\/)(\.env(\.(?!example|sample|template).+)?|\.netrc|\.pgpass|\.pypirc|[^/]+\.(keytab|jks|jceks|p12|pfx))$/s;
 const PRIVATE_KEY = /-----BEGIN [A-Z ]*PRIVATE KEY-----(\s|\\n)+[\w+/:-]{9}/;
 
 export interface RecordedFile {
@@ -52,14 +53,16 @@ export function recordedPath(root: string, path: string, written = ""): string {
 /** Each file once, with its place in the record as its name. */
 export function candidatesOf(
     { code, named = [] }: JobContents,
+    root: string,
     place: (file: NamedFile) => string,
 ): Candidate[] {
     const all = new Map<string, Candidate>();
     for (const member of code?.members ?? [])
-        all.set(member.name, { ...member, from: join(code!.root, member.name), isCode: true });
+        all.set(member.name, { ...member, from: join(root, member.name), isCode: true });
     for (const file of named) {
         for (const member of file.members) {
-            const name = join(dirname(place(file)), member.name);
+            // A member's name starts with that of the file or folder, which the project's own has not in the record.
+            const name = join(place(file), relative(basename(file.path), member.name));
             const from = join(dirname(file.path), member.name);
             const known = all.get(name) ?? { ...member, name, from };
             all.set(name, file.input === "propertiesFiles" ? { ...known, isProperties: true } : known);

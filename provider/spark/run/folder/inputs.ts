@@ -12,6 +12,7 @@ import { FILE_INPUTS, type JobContents, type NamedFile } from "../../job/files";
 import type { Job } from "../../job/schema";
 import type { Run } from "../record";
 import { candidatesOf, packCode, recordedPath } from "./code";
+import { filesOfLock } from "./lock-files";
 import { masked } from "./masking";
 import { PRIVATE } from "./outcome";
 import { inside, RECORD_FOLDER } from "./place";
@@ -42,10 +43,10 @@ const inputsSchema = z.object({
     properties: texts,
     /** The places in `job` and `properties` that had a secret. */
     masked: z.array(z.object({ path: z.array(z.string()), type: z.string() })),
-    /** The files and packages that the entries of its inputs led to. */
+    /** The files and packages that its inputs led to. For one of the lock, `alias` is how the lock spells it. */
     named: z.array(
         z.object({
-            input: z.enum([...FILE_INPUTS, "propertiesFiles"]),
+            input: z.enum([...FILE_INPUTS, "propertiesFiles", "environment"]),
             at: z.number(),
             path: z.string(),
             alias: text,
@@ -96,8 +97,9 @@ export async function writeInputs(
 
     const root = contents.code?.root ?? context.projectDir;
     const place = ({ input, at, path }: NamedFile): string =>
-        recordedPath(root, path, [job[input]].flat()[at]);
-    const { files, zip } = await packCode(candidatesOf(contents, place), secrets);
+        recordedPath(root, path, input === "environment" ? "" : [job[input]].flat()[at]);
+    const named = [...(contents.named ?? []), ...(await filesOfLock(job.environment, context.projectDir))];
+    const { files, zip } = await packCode(candidatesOf({ ...contents, named }, root, place), secrets);
     const inputs: RecordedInputs = {
         version: INPUTS_VERSION,
         ...{ id: run.id, name: context.name, stack: context.stack, sparkyard: packageVersion() },
@@ -106,7 +108,7 @@ export async function writeInputs(
         job: { ...open, cluster: { kind, ...open.cluster } },
         properties,
         masked: places.map(({ path, type }) => ({ path: path.map(mask), type })),
-        named: (contents.named ?? []).map((file) => {
+        named: named.map((file) => {
             const { input, at, alias } = file;
             return { input, at, path: mask(place(file)), alias: alias && mask(alias) };
         }),
