@@ -6,7 +6,7 @@ import { strToU8, zipSync } from "fflate";
 import { sha256 } from "../../provider/common/digest";
 import { LARGEST_FILE } from "../../provider/spark/run/folder/code";
 import { readInputs } from "../../provider/spark/run/folder/inputs";
-import { masked } from "../../provider/spark/run/folder/masking";
+import { hide, masked } from "../../provider/spark/run/folder/masking";
 import { inside } from "../../provider/spark/run/folder/place";
 import type { Location } from "../../provider/storage";
 import { sparkyard, sparkyardJson } from "../support/cli";
@@ -60,6 +60,13 @@ test("a secret is masked wherever it stands, and all else stays", () => {
             },
         ),
         { seed: 27 },
+    );
+});
+
+test("a secret that is a plain word spoils no code, and is masked as a value", () => {
+    const code = 'import pyspark\nspark.read.jdbc("ftp://me:spark@host", password="spark")\n';
+    expect(hide(code, ["spark"])).toBe(
+        'import pyspark\nspark.read.jdbc("ftp://me:[secret]@host", password="[secret]")\n',
     );
 });
 

@@ -1,9 +1,11 @@
 /** Records in HDFS and S3, and a run that is made again from its record alone. */
 import * as fs from "node:fs";
 import { join } from "node:path";
+import { localHost } from "../../provider/host";
+import { sparkVersionIn } from "../../provider/host/spark";
+import { inside } from "../../provider/spark/run/folder/place";
 import { sparkyard, sparkyardJson } from "../support/cli";
 import { LOCAL_WHEELS, output, wheel } from "../support/packing";
-import { pythonAsSpark } from "../support/python-as-spark";
 import { recordContract, textOfRecord } from "../support/records";
 import { newArtifactsDir } from "../support/run-stores";
 import { soakOnlyUnless } from "../support/soak-only";
@@ -12,7 +14,7 @@ import { pythonProject, yamlProject } from "../testbed/languages";
 import { program, Project } from "../testbed/project";
 import { sharedInstall } from "../testbed/python-tools";
 import { scratch } from "../testbed/run";
-import { inside } from "../../provider/spark/run/folder/place";
+import { quickSpark, sparkHome } from "../testbed/spark";
 
 recordContract("HDFS");
 recordContract("S3");
@@ -43,7 +45,11 @@ for (const language of ["typescript", "python", "yaml"]) {
     soakOnlyUnless(language === "typescript", () =>
         test(`a run with uncommitted code gives the same result after a destroy, checked out in ${language}`, async () => {
             const { root } = await newArtifactsDir("a disk");
-            const env = { SPARK_HOME: pythonAsSpark(), PULUMI_HOME: scratch("pulumi-home") };
+            const env = {
+                SPARK_HOME: await sparkHome(),
+                ...(await quickSpark()),
+                PULUMI_HOME: scratch("pulumi-home"),
+            };
             const environment = {
                 channels: [await sharedChannel(), "nodefaults"],
                 dependencies: ["python", "greeting<2"],
@@ -83,7 +89,7 @@ Object.assign(exports, { result: job.result, id: job.runId, weights: job.artifac
             expect(shown).toMatchObject({
                 id,
                 result,
-                sparkVersion: "4.0.0",
+                sparkVersion: (await sparkVersionIn(env.SPARK_HOME, localHost))!,
                 commit: git("rev-parse", "HEAD"),
                 uncommitted: true,
             });

@@ -3,14 +3,13 @@ import { isUtf8 } from "node:buffer";
 import { basename, dirname, isAbsolute, join, relative } from "node:path";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { promisify } from "node:util";
-import { gunzip } from "node:zlib";
+import { deflateRaw, deflateRawSync, gunzip } from "node:zlib";
 import { sha256 } from "../../../common/digest";
 import { formatProperties, parseProperties } from "../../../common/properties";
-import { maskSecrets } from "../../../common/secrets";
 import { KIB, MIB } from "../../../common/units";
 import { SourceChanged } from "../../../storage/payload";
 import type { JobContents, Member, NamedFile } from "../../job/files";
-import { masked } from "./masking";
+import { hide, masked } from "./masking";
 
 /** Each run has its own copy, so a larger file is only named by its digest. */
 export const LARGEST_FILE = 8 * MIB;
@@ -18,7 +17,7 @@ export const LARGEST_FILE = 8 * MIB;
 export const MOST_BYTES = 64 * MIB;
 /** Holds the files that lay outside the project. */
 const OUTSIDE = "_outside";
-const DEFLATED_AT_ONCE = 128 * KIB;
+const [DEFLATED, UNIX] = [8, 3];
 const LONGEST_TURN_MS = 10;
 const DEEPEST_ARCHIVE = 3;
 const KEY_FILE =
@@ -71,8 +70,7 @@ export function candidatesOf(
     return [...all.values()];
 }
 
-const mentions = (text: string, secrets: readonly string[]): boolean =>
-    maskSecrets(text, secrets, { wholeOnly: true }) !== text;
+const mentions = (text: string, secrets: readonly string[]): boolean => hide(text, secrets) !== text;
 
 /** Undefined for an archive that is too large to look through. */
 async function unpacked(bytes: Buffer): Promise<Uint8Array[] | undefined> {
@@ -136,16 +134,21 @@ async function withoutSecrets(
         );
         if (places.length > 0) return Buffer.from(formatProperties(data));
     }
-    return secrets.length > 0
-        ? Buffer.from(maskSecrets(bytes.toString(), secrets, { wholeOnly: true }))
-        : bytes;
+    return Buffer.from(hide(bytes.toString(), secrets));
+}
+
+/** A trip to another thread costs a small file more than its bytes do. The copy frees zlib's larger buffer. */
+async function deflate(bytes: Buffer): Promise<Uint8Array> {
+    return new Uint8Array(
+        bytes.length < 64 * KIB ? deflateRawSync(bytes) : await promisify(deflateRaw)(bytes),
+    );
 }
 
 export async function packCode(
     candidates: readonly Candidate[],
     secrets: readonly string[],
 ): Promise<{ files: RecordedFile[]; zip?: Buffer }> {
-    const { Zip, ZipDeflate } = await import("fflate");
+    const { Zip, ZipPassThrough } = await import("fflate");
     const chunks: Uint8Array[] = [];
     const zip = new Zip((error, chunk) => {
         if (error) throw error;
@@ -166,12 +169,13 @@ export async function packCode(
         const bytes = await withoutSecrets(file, Buffer.from(original), secrets, pause);
         if (!bytes) return { lack: "withheld" };
         room -= size;
-        const entry = new ZipDeflate(name, { level: 3 });
-        zip.add(Object.assign(entry, { os: 3, attrs: (isExecutable ? 0o100755 : 0o100644) * 2 ** 16 }));
-        for (let at = 0; at === 0 || at < bytes.length; at += DEFLATED_AT_ONCE) {
-            entry.push(bytes.subarray(at, at + DEFLATED_AT_ONCE), at + DEFLATED_AT_ONCE >= bytes.length);
-            await pause();
-        }
+        const deflated = await deflate(bytes);
+        const entry = new ZipPassThrough(name);
+        const attrs = (isExecutable ? 0o100755 : 0o100644) * 2 ** 16;
+        const process = (): void => entry.ondata(null, deflated, true);
+        zip.add(Object.assign(entry, { compression: DEFLATED, os: UNIX, attrs, process }));
+        entry.push(bytes, true);
+        await pause();
         return bytes.equals(original)
             ? { digest, size }
             : { digest: sha256(bytes), size: bytes.length, lack: "masked" };
@@ -179,7 +183,7 @@ export async function packCode(
 
     const files: RecordedFile[] = [];
     for (const file of candidates.toSorted((a, b) => (a.size ?? 0) - (b.size ?? 0))) {
-        const path = maskSecrets(file.name, secrets, { wholeOnly: true });
+        const path = hide(file.name, secrets);
         files.push({
             path,
             ...(await add(file)),

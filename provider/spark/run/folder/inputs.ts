@@ -5,7 +5,6 @@ import { sha256 } from "../../../common/digest";
 import { UserError } from "../../../common/errors";
 import { parseVersioned } from "../../../common/formats";
 import { packageVersion } from "../../../common/package";
-import { maskSecrets } from "../../../common/secrets";
 import { MIB } from "../../../common/units";
 import type { Location } from "../../../storage";
 import { FILE_INPUTS, type JobContents, type NamedFile } from "../../job/files";
@@ -13,7 +12,7 @@ import type { Job } from "../../job/schema";
 import type { Run } from "../record";
 import { candidatesOf, packCode, recordedPath } from "./code";
 import { filesOfLock } from "./lock-files";
-import { masked } from "./masking";
+import { hide, masked } from "./masking";
 import { PRIVATE } from "./outcome";
 import { inside, RECORD_FOLDER } from "./place";
 
@@ -93,7 +92,7 @@ export async function writeInputs(
         source.secrets.filter((each) => each !== kind),
     );
     const { properties, ...open } = data;
-    const mask = (each: string): string => maskSecrets(each, secrets, { wholeOnly: true });
+    const mask = (each: string): string => hide(each, secrets);
 
     const root = contents.code?.root ?? context.projectDir;
     const place = ({ input, at, path }: NamedFile): string =>

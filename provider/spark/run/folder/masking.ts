@@ -14,6 +14,21 @@ const NO_SECRET = /^(true|false|none|null|\$\{?\w+\}?|)$/i;
 /** Credentials that their names do not give away. */
 const UNNAMED: InputPath[] = [["cluster", "kubeconfig", "users"]];
 
+/** Too short to look for, or likely to be in any text. */
+const PLAIN = /^(.{0,3}|[a-z]{4,7}|\d{4,5})$/s;
+
+/**
+ * Hides each mention of a secret. A plain word counts only as a whole value: "py[secret]" would both spoil the code
+ * and give the secret away.
+ */
+export function hide(text: string, secrets: readonly string[]): string {
+    const telling = secrets.filter((each) => !PLAIN.test(each));
+    const words = secrets.filter((each) => each.length > 3 && PLAIN.test(each)).join("|");
+    const open = telling.length > 0 ? maskSecrets(text, telling, { wholeOnly: true }) : text;
+    if (!words) return open;
+    return open.replace(new RegExp(`(?<=^|["']|\\S=|: ?)(${words})(?=$|["'&;@\\r\\n])`, "g"), MASK);
+}
+
 const isCredential = (name: string, value: string): boolean =>
     isCredentialName(name.replace(/^-+/, "")) && !NO_SECRET.test(value);
 
@@ -88,12 +103,8 @@ export function masked<T extends object>(
     const secrets = [...found];
 
     const places: Masked<T>["places"] = [];
-    function open(text: string): string {
-        const own = credentialsInText(text);
-        // One that is too short to be looked for takes the whole text with it.
-        if (own.some((each) => maskSecrets(each, [each]) === each)) return MASK;
-        return maskSecrets(text, secrets, { wholeOnly: true });
-    }
+    const open = (text: string): string =>
+        credentialsInText(text).some((each) => PLAIN.test(each)) ? MASK : hide(text, secrets);
     const change: Change = (value, path, name) => {
         const shown = isWhole(value, path, name) ? MASK : open(String(value));
         if (shown === String(value)) return value;
