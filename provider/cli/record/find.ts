@@ -47,7 +47,7 @@ export function givenAccess({ via, storage = [] }: Options): Access {
     if (data) return data;
     const { path, message } = error.issues[0]!;
     throw new UsageError(
-        `The storage setting ${path.join(".") || "is unknown"}: ${message}`,
+        `${["--storage", ...path].join(" ")}: ${message.replace(/\.$/, "")}.`,
         `The settings are ${Object.keys(accessSchema.shape).join(", ")}.`,
     );
 }

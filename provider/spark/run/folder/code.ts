@@ -138,7 +138,7 @@ async function withoutSecrets(
 }
 
 /** A trip to another thread costs a small file more than its bytes do. The copy frees zlib's larger buffer. */
-async function deflate(bytes: Buffer): Promise<Uint8Array> {
+async function deflate(bytes: Buffer): Promise<Uint8Array<ArrayBuffer>> {
     return new Uint8Array(
         bytes.length < 64 * KIB ? deflateRawSync(bytes) : await promisify(deflateRaw)(bytes),
     );
