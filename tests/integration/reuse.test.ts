@@ -200,6 +200,21 @@ describe.each(Object.keys(STORES))("on %s", (name) => {
         expect(job.context.messages.filter((each) => each.includes("record is not whole"))).toHaveLength(1);
     });
 
+    test("a credential that the job repeats is in no outcome, and such a result is not reused", async () => {
+        const inputs = { app: "job.py", args: ["--api-key", "hush-0123456789"] };
+        const job = newJob(inputs);
+        const outcome = async () => JSON.stringify(await readOutcome(await open(job.outputs.artifactsUri)));
+        job.write({ "job.py": "import sys\nraise ValueError(sys.argv[2])" });
+        await job.failure();
+        expect(await outcome()).toContain("ValueError: [secret]");
+
+        const files = { "job.py": "import sys, sparkyard_job\nsparkyard_job.report(said=sys.argv[2])" };
+        const other = newJob(inputs);
+        for (const each of [job, other]) each.write(files);
+        expect((await job.up()).runId).not.toBe((await other.up()).runId);
+        expect(await outcome()).not.toContain("hush");
+    });
+
     test("state keeps only the latest curves, and the records have the others", async () => {
         const job = newJob({ app: "job.py" });
         const folders: string[] = [];

@@ -51,8 +51,10 @@ Object.assign(exports, { said: train.result.said, model: train.artifacts.made, r
 
     project.write({ "features.py": `${features("first")} # a comment` });
     expect((await project.up()).changes).toEqual({ features: "update" });
+    expect(started()).toEqual(["features"]);
+    // A job that is held whole counts by its id too, which a replacement changes.
     expect((await project.up("--replace", project.resource("features").urn)).outputs).toEqual(first.outputs);
-    expect(started()).toEqual(["features", "features"]);
+    expect(started()).toEqual(["features", "report"]);
 
     project.write({ "features.py": features("second") });
     expect((await project.up()).outputs.said).toBe("second trained");

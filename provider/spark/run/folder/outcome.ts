@@ -27,7 +27,7 @@ export interface Outcome extends Pick<Entry, "id" | "applicationId" | "startedAt
     key?: string;
     error?: string;
     sparkVersion?: string;
-    /** Left out where the program marks it as secret. */
+    /** Left out where it holds a secret, or the program marks it as one. */
     result?: Result;
     curves?: Curve[];
     /** The names of its artifacts. */

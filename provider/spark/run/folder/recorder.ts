@@ -9,6 +9,7 @@ import { isActive, type Run } from "../record";
 import { makeRunFolder } from "./access";
 import { inputsFile, writeInputs } from "./inputs";
 import { takeInventory } from "./inventory";
+import { hide, masked } from "./masking";
 import { type Inventory, type Outcome, readOutcome, writeOutcome } from "./outcome";
 import { BRIEFLY, openPlace, type Place } from "./place";
 import type { Made } from "./product";
@@ -67,7 +68,7 @@ export class Recorder {
 
     /** For a run that has ended, and is in the history. One that is still active has been cut short. */
     async end(run: Run, made?: Success, cutShort: Outcome["verdict"] = "replaced"): Promise<void> {
-        const { context } = this.session;
+        const { job, context } = this.session;
         const folder = run.folder && (await this.open(run.folder));
         if (!folder || !(await this.hasBegun(folder))) return;
         // An earlier command may have written it just before it removed the run's traces.
@@ -78,12 +79,16 @@ export class Recorder {
         const artifacts = made ? Object.keys(made.artifacts) : (entry?.saved?.names ?? []);
         const sparkVersion = await sparkVersionOf(this.session, run);
         const inventory = made?.isInDoubt ? undefined : made?.inventory;
-        const isResultOpen = !context.secretOutputs?.includes("result");
+        // A job may repeat a credential that only its name gives away, such as the value of --api-key.
+        const { secrets } = masked(job, context.secrets, secretsOf(this.session));
+        const result = made?.result ?? entry?.result;
+        const text = JSON.stringify(result ?? {});
+        const isResultOpen = !context.secretOutputs?.includes("result") && hide(text, secrets) === text;
         await writeOutcome(folder, {
             ...{ id, key, applicationId, startedAt, endedAt, sparkVersion, artifacts, inventory },
             verdict: isActive(run) ? cutShort : run.stopped ? "stopped" : run.state,
-            error: error && maskSecrets(error, secretsOf(this.session)),
-            result: isResultOpen ? (made?.result ?? entry?.result) : undefined,
+            error: error && maskSecrets(error, secrets),
+            result: isResultOpen ? result : undefined,
             curves: entry?.curves,
             sameAs: made?.sameAs,
         });
