@@ -1,3 +1,6 @@
 name: pipeline
-description: Two Spark jobs on YARN, run from a git repository
-runtime: nodejs
+description: Features, training and prediction on YARN, run from a git repository
+runtime:
+  name: python
+  options:
+    virtualenv: venv

@@ -40,14 +40,16 @@ export function pythonProgram(body: string): Files {
     return { "__main__.py": `import pulumi\nimport pulumi_sparkyard as yard\n${code}\n` };
 }
 
+/** The command for the subcommands of `pulumi` that run a Python program. */
+export async function pythonPulumi(venv: string): Promise<string[]> {
+    const standIn = [join(venv, "bin/python"), join(__dirname, "python_host.py")];
+    return (await hasHost("python")) ? ["pulumi"] : standIn;
+}
+
 /** The environment is not active. */
 export async function pythonProject(files: Files, env: Env = {}, ownVenv?: string): Promise<Project> {
     const venv = ownVenv ?? (await sharedInstall());
-    const standIn = [join(venv, "bin/python"), join(__dirname, "python_host.py")];
-    const engine = {
-        PATH: withoutNode((await findEngine()).PATH),
-        withProgram: (await hasHost("python")) ? ["pulumi"] : standIn,
-    };
+    const engine = { PATH: withoutNode((await findEngine()).PATH), withProgram: await pythonPulumi(venv) };
     const settings = `name: tests\nruntime:\n  name: python\n  options:\n    virtualenv: ${venv}\n`;
     return Project.on(engine, { "Pulumi.yaml": settings, ...files }, env);
 }

@@ -32,7 +32,7 @@ spec:
   backend: s3://example-pulumi-state
   secretsProvider: passphrase
 
-  # Every ten minutes: look for a commit, and repair drift. With nothing changed, no job runs.
+  # Every ten minutes: look for a commit and for new data, and repair drift. With nothing changed, no job runs.
   refresh: true
   continueResyncOnCommitMatch: true
   resyncFrequencySeconds: 600
@@ -51,7 +51,8 @@ spec:
   workspaceTemplate:
     spec:
       # Build it FROM pulumi/pulumi:latest-nonroot, with Java 17 added. The operator runs it as user 1000, and
-      # Pulumi's other images have no home for that user.
+      # Pulumi's other images have no home for that user. Also pip install pulumi-sparkyard there, onto PATH:
+      # a new pod's refresh needs the plugin before the program has run.
       image: registry.example.org/pulumi-nonroot-with-java:1
       podTemplate:
         spec:

@@ -8,7 +8,7 @@ permissions:
 
 jobs:
   preview:
-    # A preview runs the branch's index.ts with the stack's secrets, so forks get none.
+    # A preview runs the branch's program with the stack's secrets, so forks get none.
     if: github.event.pull_request.head.repo.full_name == github.repository
     # A runner that reaches the cluster, with Java, Python and HADOOP_CONF_DIR.
     runs-on: self-hosted
@@ -18,11 +18,8 @@ jobs:
       PULUMI_CONFIG_PASSPHRASE: ${{ secrets.PULUMI_CONFIG_PASSPHRASE }}
     steps:
       - uses: actions/checkout@v4
-      - uses: actions/setup-node@v4
-        with:
-          node-version: 22
       - uses: pulumi/actions@v6
-      - run: npm ci
+      - run: pulumi install && venv/bin/sparkyard link
       - name: Show what would run, and why
         shell: bash
         run: |

@@ -23,13 +23,10 @@ jobs:
       PULUMI_CONFIG_PASSPHRASE: ${{ secrets.PULUMI_CONFIG_PASSPHRASE }}
     steps:
       - uses: actions/checkout@v4
-      - uses: actions/setup-node@v4
-        with:
-          node-version: 22
       - uses: pulumi/actions@v6
-      - run: npm ci
-      - name: Repair drift, and run what has changed
+      - run: pulumi install && venv/bin/sparkyard link
+      - name: Make again what was lost, and run what has changed
         run: pulumi up --refresh --yes
       - name: Show the new results beside the last ones
         if: ${{ !cancelled() }}
-        run: npx sparkyard history --last 2 --markdown >> "$GITHUB_STEP_SUMMARY"
+        run: venv/bin/sparkyard history --last 2 --markdown >> "$GITHUB_STEP_SUMMARY"

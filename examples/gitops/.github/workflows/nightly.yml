@@ -1,8 +1,8 @@
-name: Retrain
+name: Nightly
 
 on:
   schedule:
-    - cron: "23 2 * * 1"
+    - cron: "23 2 * * *"
   workflow_dispatch:
 
 permissions:
@@ -14,7 +14,7 @@ concurrency:
   cancel-in-progress: false
 
 jobs:
-  retrain:
+  nightly:
     # A runner that reaches the cluster, with Java, Python and HADOOP_CONF_DIR.
     runs-on: self-hosted
     env:
@@ -23,13 +23,10 @@ jobs:
       PULUMI_CONFIG_PASSPHRASE: ${{ secrets.PULUMI_CONFIG_PASSPHRASE }}
     steps:
       - uses: actions/checkout@v4
-      - uses: actions/setup-node@v4
-        with:
-          node-version: 22
       - uses: pulumi/actions@v6
-      - run: npm ci
-      - name: Run `fit` again, though nothing in the repository has changed
-        run: pulumi up --refresh --yes --replace '**::fit'
+      - run: pulumi install && venv/bin/sparkyard link
+      - name: Run the steps whose data has changed
+        run: pulumi up --yes
       - name: Show the new results beside the last ones
         if: ${{ !cancelled() }}
-        run: npx sparkyard history --last 2 --markdown >> "$GITHUB_STEP_SUMMARY"
+        run: venv/bin/sparkyard history --last 2 --markdown >> "$GITHUB_STEP_SUMMARY"
