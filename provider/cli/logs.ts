@@ -7,7 +7,7 @@ import { fileSource, type LogReader, logReader } from "../host/log-reader";
 import { findAllocation, observe } from "../pool";
 import type { Session } from "../spark/run/driver";
 import { hasFailed, isActive, type Run } from "../spark/run/record";
-import { EXIT, mask, type Options } from "./output";
+import { EXIT, mask, type Options, tell } from "./output";
 import { promptly } from "./promptly";
 import { isJob, type JobResource, latestRun, look, poolFor, type PoolResource, sessionFor } from "./runs";
 import { findJobOrPool } from "./stack";
@@ -50,8 +50,17 @@ function runToShow(first: JobResource, options: Options): Promise<{ session: Ses
     });
 }
 
-async function jobLog(resource: JobResource, options: Options): Promise<Log> {
+/** Undefined for a job that has started no application. */
+async function jobLog(resource: JobResource, options: Options): Promise<Log | undefined> {
     const { session, run: first } = await runToShow(resource, options);
+    if (first.reuses) {
+        // That run may have printed secrets which this stack does not know, and so could not mask.
+        const { id, applicationId, folder } = first.reuses;
+        const application = applicationId ? `, whose application was ${applicationId}` : "";
+        tell(`${resource.name} has no output of its own: it reuses the run ${id}${application}.`);
+        tell(`See \`sparkyard show ${folder.uri}\`.`);
+        return undefined;
+    }
     const { driver } = session;
     let run = first;
     return {
@@ -102,6 +111,7 @@ export async function logs(name: string, options: Options): Promise<number> {
     const { follow = false, json } = options;
     const resource = await findJobOrPool(name, options);
     const log = await (isJob(resource) ? jobLog(resource, options) : poolLog(resource as PoolResource));
+    if (!log) return EXIT.fine;
     let isEmpty = true;
     async function show(text: string): Promise<void> {
         isEmpty &&= text === "";

@@ -51,6 +51,8 @@ export async function latestRun(
     const [stored, recorded] = [state?.run, await readRun(driver.ledger, context.owner)];
     if (!stored || !recorded) return recorded ?? stored;
     if (recorded.id === stored.id) return isActive(stored) ? recorded : stored;
+    // A run that reuses another is in no ledger, so the record is stale unless its run began from that one.
+    if (stored.reuses) return recorded.follows === stored.id ? recorded : stored;
     return recorded.startedAt > stored.startedAt ? recorded : stored;
 }
 

@@ -30,12 +30,15 @@ interface Status {
     url?: string;
     startedAt?: string;
     detail?: string;
+    /** The URI of the run that stands in for the job's own. */
+    reuses?: string;
     /** Of a job that is running: what its row would show. */
     progress?: string;
     spare?: { state: "starting" | "waiting"; id: string; until: string };
 }
 
 const QUESTIONS_AT_ONCE = 6;
+const LOST = "An artifact is lost or changed. The next `up` makes it again.";
 
 async function jobStatus(resource: JobResource): Promise<Status> {
     const session = await sessionFor(resource);
@@ -46,12 +49,16 @@ async function jobStatus(resource: JobResource): Promise<Status> {
     }
     const { run, detail } = await look(session, latest);
     const spare = await spareStatus(session, run);
+    const isLost = run.id === resource.state?.run.id && resource.state.lost;
+    const { applicationId, id } = run.reuses ?? run;
+    const reuses = run.reuses && mask(run.reuses.folder.uri);
     return {
-        state: run.state,
-        id: run.applicationId ?? run.id,
+        state: isLost ? "damaged" : run.state,
+        id: applicationId ?? id,
         url: run.trackingUrl,
         startedAt: new Date(run.startedAt).toISOString(),
-        detail,
+        detail: isLost ? LOST : reuses ? `Reuses the run ${reuses}` : detail,
+        reuses,
         progress: (run.state === "running" && wordsFor(await glimpseInto(session, run))) || undefined,
         spare,
     };

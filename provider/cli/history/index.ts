@@ -1,11 +1,12 @@
-/** `sparkyard history`. It reads Pulumi's state, and asks no cluster. */
+/** `sparkyard history`. The table comes from Pulumi's state, and needs no cluster. */
 import { writeFile } from "node:fs/promises";
 import picomatch from "picomatch";
 import { shortened } from "../../common/text";
 import { historyOf } from "../../spark/run/history/past-runs";
-import { EXIT, type Options, print, printJson, printTable, tell, UsageError } from "../output";
+import { EXIT, mask, type Options, print, printJson, printTable, tell, UsageError } from "../output";
 import { isJob, type JobResource } from "../runs";
 import { named, readStack, type Resource } from "../stack";
+import { fetchCurves } from "./curves";
 import { markdownOf } from "./markdown";
 import { type JobRun, ordered, type Table, tableOf } from "./table";
 
@@ -41,17 +42,19 @@ function printOnTerminal({ columns, rows }: Table): void {
     printTable(lines.map((line) => line.map((text) => shortened(text, WIDEST_CELL))));
 }
 
-function asJson({ startedAt, endedAt, ...run }: JobRun): object {
+function asJson({ startedAt, endedAt, folder, isRecorded, ...run }: JobRun): object {
     const seconds = endedAt === undefined ? undefined : (endedAt - startedAt) / 1000;
-    return { ...run, startedAt: new Date(startedAt).toISOString(), seconds };
+    const uri = folder?.uri ?? run.saved?.folder;
+    return { ...run, uri: uri && mask(uri), startedAt: new Date(startedAt).toISOString(), seconds };
 }
 
 export async function history(names: string[], options: Options): Promise<number> {
     const { json, markdown, html, last = Infinity } = options;
     if (json && (markdown || html)) throw new UsageError("--json goes with neither --markdown nor --html.");
     const jobs = chooseJobs(await readStack(options), names);
-    const all = jobs.flatMap((job) => runsOf(job).slice(-last));
-    const runs = ordered(all, options);
+    const all = new Map(jobs.map((job) => [job, runsOf(job).slice(-last)]));
+    const runs = ordered([...all.values()].flat(), options);
+    if (json || html) await fetchCurves(all);
     if (json) {
         printJson(runs.map(asJson));
         return EXIT.fine;

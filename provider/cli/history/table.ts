@@ -106,6 +106,8 @@ function ownColumns(runs: JobRun[], sideBySide: boolean): Record<string, (run: J
                 ? { text: "" }
                 : { text: formatDuration(endedAt - startedAt), number: endedAt - startedAt },
         verdict: ({ verdict }) => cellOf(verdict),
+        reuses: ({ reuses }) => short(reuses),
+        "same as": ({ sameAs }) => short(sameAs),
         commit: ({ commit, uncommitted }) =>
             cellOf(commit && commit.slice(0, SHOWN_DIGITS) + (uncommitted ? "+" : "")),
         changed: ({ changed = [] }) =>
@@ -120,7 +122,7 @@ function ownColumns(runs: JobRun[], sideBySide: boolean): Record<string, (run: J
 
 /**
  * Empty columns are left out. For several jobs, so are those in which all runs agree, but for the
- * metric `kept`, and for the verdict and the failure unless all runs have succeeded.
+ * metric `kept`, for the runs that stand in for others, and for the verdict and the failure unless all runs have succeeded.
  */
 export function tableOf(runs: JobRun[], kept?: string): Table {
     const sideBySide = new Set(runs.map(({ job }) => job)).size > 1;
@@ -140,7 +142,7 @@ export function tableOf(runs: JobRun[], kept?: string): Table {
         { title: "failure", isMetric: false, cells: runs.map(({ error }) => cellOf(error)) },
     ];
     const haveSucceeded = runs.every(({ verdict }) => verdict === "succeeded");
-    const outcome = haveSucceeded ? [] : ["verdict", "failure"];
+    const outcome = ["reuses", "same as", ...(haveSucceeded ? [] : ["verdict", "failure"])];
     const shown = all.filter(({ title, isMetric, cells }) => {
         const texts = new Set(cells.map(({ text }) => text));
         const isKept = isMetric ? title === kept : outcome.includes(title);
