@@ -1,5 +1,4 @@
 /** Frees what has not been used for some time. Whatever is freed is made or sent again when a job needs it. */
-import { isExpected, messageOf } from "../common/errors";
 import { formatBytes, parseDuration } from "../common/units";
 import { hostFor } from "../host";
 import { findAllocation } from "../pool";
@@ -7,8 +6,9 @@ import { projectFile } from "../pulumi/project";
 import { upkeepOf, upkeepOfAllKinds } from "../spark/clusters";
 import { isActive } from "../spark/run/record";
 import type { Location } from "../storage";
+import { Attempts } from "./attempts";
 import { type Garbage, garbageInCache, garbageInStaging, usesOnHost } from "./garbage";
-import { EXIT, type Options, print, printJson, printTable, tell, UsageError } from "./output";
+import { type Options, print, printJson, printTable, UsageError } from "./output";
 import { promptly } from "./promptly";
 import { isJob, isPool, jobOf, type JobResource, latestRun, look, poolFor, sessionFor } from "./runs";
 import { plainContext, readStack, type Resource } from "./stack";
@@ -17,26 +17,13 @@ import { plainContext, readStack, type Resource } from "./stack";
 const YOUNGEST_MS = 3_600_000;
 
 /** Where a stack leaves files, and what it needs now. */
-class Survey {
+class Survey extends Attempts {
     readonly hosts = new Set<string | undefined>([undefined]);
     /** The hosts on which it could not be told what is in use. */
     readonly spared = new Set<string | undefined>();
     readonly stagingFolders = new Map<string, Location>();
     /** Text that names what has to stay. */
     readonly uses: string[] = [];
-    complete = true;
-
-    /** Runs a step that asks another system. One that fails is told, and ends only itself. */
-    async attempt<T>(what: string, step: () => Promise<T>): Promise<T | undefined> {
-        try {
-            return await step();
-        } catch (error) {
-            if (!isExpected(error)) throw error;
-            tell(`warning: ${what}. ${messageOf(error)}`);
-            this.complete = false;
-            return undefined;
-        }
-    }
 
     async add(resource: Resource): Promise<void> {
         if (isJob(resource)) {
@@ -116,6 +103,7 @@ export async function gc(options: Options): Promise<number> {
             "Write it as 12h or 7d.",
         );
     }
+    if (options.runs !== undefined) return (await import("./old-runs")).freeOldRuns(ageMs, options);
     const survey = new Survey();
     if (!options.local && projectFile()) {
         const resources = await readStack(options);
@@ -138,5 +126,5 @@ export async function gc(options: Options): Promise<number> {
             `${dryRun ? "Would free" : "Freed"} ${formatBytes(bytes)} that had not been used for ${olderThan}.`,
         );
     }
-    return survey.complete ? EXIT.fine : EXIT.unreachable;
+    return survey.exitCode;
 }

@@ -150,6 +150,8 @@ program
     .option("--older-than <age>", "such as 12h or 7d; at least 1h", "30d")
     .option("-n, --dry-run", "only list what would go")
     .option("--local", "only this machine's cache, without asking the stack")
+    .option("--runs [folder]", "free old runs instead, in the jobs' artifactsDir or in this one")
+    .option("-y, --yes", "with --runs, do not ask first")
     .action(action(async (_, options) => (await import("./gc")).gc(options)));
 
 program

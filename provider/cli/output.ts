@@ -16,6 +16,8 @@ export interface Options {
     dryRun?: boolean;
     olderThan?: string;
     local?: boolean;
+    runs?: string | true;
+    yes?: boolean;
     markdown?: boolean;
     html?: string;
     sort?: string;

@@ -137,7 +137,14 @@ async function resourceOf(
     };
 }
 
-export async function readStack({ stack }: Options): Promise<Resource[]> {
+export async function readStack(options: Options): Promise<Resource[]> {
+    return (await readWholeStack(options)).resources;
+}
+
+/** `otherInputs` are those of the resources that are not sparkyard's. */
+export async function readWholeStack({
+    stack,
+}: Options): Promise<{ resources: Resource[]; otherInputs: unknown[] }> {
     const file = projectFile();
     if (!file)
         throw new UserError(
@@ -149,20 +156,20 @@ export async function readStack({ stack }: Options): Promise<Resource[]> {
     const deployment = await exportStack(dirname(file), stack);
     const projectDir = await programFolder(file);
 
+    const isOurs = ({ type }: Exported): boolean => TYPE_PREFIXES.some((prefix) => type.startsWith(prefix));
     const ours = (resources: Exported[] = []): Map<string, Exported> =>
-        new Map(
-            resources
-                .filter(
-                    (each) => TYPE_PREFIXES.some((prefix) => each.type.startsWith(prefix)) && !each.delete,
-                )
-                .map((each) => [each.urn, each]),
-        );
+        new Map(resources.filter((each) => isOurs(each) && !each.delete).map((each) => [each.urn, each]));
     const operations = deployment.pending_operations?.filter(({ type }) =>
         /^(creating|updating)$/.test(type),
     );
     const [stored, pending] = [ours(deployment.resources), ours(operations?.map(({ resource }) => resource))];
     const urns = [...new Set([...stored.keys(), ...pending.keys()])];
-    return Promise.all(urns.map((urn) => resourceOf(stored.get(urn), pending.get(urn), projectDir)));
+    return {
+        resources: await Promise.all(
+            urns.map((urn) => resourceOf(stored.get(urn), pending.get(urn), projectDir)),
+        ),
+        otherInputs: (deployment.resources ?? []).filter((each) => !isOurs(each)).map(({ inputs }) => inputs),
+    };
 }
 
 /** The resources that have this name or URN. */
