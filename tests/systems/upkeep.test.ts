@@ -7,7 +7,8 @@ import { inside } from "../../provider/spark/run/folder/place";
 import type { Location } from "../../provider/storage";
 import { sparkyard, sparkyardJson } from "../support/cli";
 import { pythonAsSpark } from "../support/python-as-spark";
-import { newArtifactsDir, STORES } from "../support/run-stores";
+import { newArtifactsDir } from "../support/run-stores";
+import { soakRows } from "../support/soak-only";
 import { program, Project } from "../testbed/project";
 
 const SCRIPT = `
@@ -46,7 +47,7 @@ async function makeOld(root: Location) {
     }
 }
 
-describe.each(STORES)("on %s", (store) => {
+describe.each(["HDFS", "S3", ...soakRows("a disk")])("on %s", (store) => {
     test("a run goes once no job of either stack names it, and takes its curves along", async () => {
         const { root, uri, access, env } = await newArtifactsDir(store);
         const withRate = (rate: string) => ({ args: [rate], artifactsDir: uri, storage: access });
@@ -69,10 +70,10 @@ describe.each(STORES)("on %s", (store) => {
         expect(await runsIn(root)).toEqual([first, third].sort());
 
         const { stdout, stderr } = await sparkyard(prod, "history", "--json");
-        expect(JSON.parse(stdout).map(({ uri, curves }) => [uri, curves?.[0].points[0][1]])).toEqual([
-            [`${root.uri}/train/${first}`, 1],
-            [`${root.uri}/train/${second}`, undefined],
-            [`${root.uri}/train/${third}`, 3],
+        expect(JSON.parse(stdout).map((run) => [run.uri, run.curves?.[0].points[0][1]])).toEqual([
+            [`${uri}/train/${first}`, 1],
+            [`${uri}/train/${second}`, undefined],
+            [`${uri}/train/${third}`, 3],
         ]);
         expect(stderr).toMatch(new RegExp(`^warning: The curves of one run .*${second} is not there.\n$`));
 

@@ -11,8 +11,7 @@ from pyspark.sql import SparkSession
 DEGREE = 1
 
 with SparkSession.builder.getOrCreate() as spark:
-    table = spark.read.json(sys.argv[1], "temperature double, load double")
-    temperatures, loads = np.array(table.dropna().collect()).T
+    temperatures, loads = np.array(spark.read.parquet(sys.argv[1]).dropna().collect()).T
     coefficients = np.polyfit(temperatures, loads, DEGREE).tolist()
     print("coefficients:", coefficients)
     Path("model.json").write_text(json.dumps(coefficients))
