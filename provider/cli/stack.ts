@@ -141,10 +141,10 @@ export async function readStack(options: Options): Promise<Resource[]> {
     return (await readWholeStack(options)).resources;
 }
 
-/** `otherInputs` are those of the resources that are not sparkyard's. */
+/** `inputs` are those of every resource, stored or pending, and also of those that are not sparkyard's. */
 export async function readWholeStack({
     stack,
-}: Options): Promise<{ resources: Resource[]; otherInputs: unknown[] }> {
+}: Options): Promise<{ resources: Resource[]; inputs: unknown[] }> {
     const file = projectFile();
     if (!file)
         throw new UserError(
@@ -156,19 +156,25 @@ export async function readWholeStack({
     const deployment = await exportStack(dirname(file), stack);
     const projectDir = await programFolder(file);
 
-    const isOurs = ({ type }: Exported): boolean => TYPE_PREFIXES.some((prefix) => type.startsWith(prefix));
     const ours = (resources: Exported[] = []): Map<string, Exported> =>
-        new Map(resources.filter((each) => isOurs(each) && !each.delete).map((each) => [each.urn, each]));
+        new Map(
+            resources
+                .filter(
+                    (each) => TYPE_PREFIXES.some((prefix) => each.type.startsWith(prefix)) && !each.delete,
+                )
+                .map((each) => [each.urn, each]),
+        );
     const operations = deployment.pending_operations?.filter(({ type }) =>
         /^(creating|updating)$/.test(type),
     );
     const [stored, pending] = [ours(deployment.resources), ours(operations?.map(({ resource }) => resource))];
     const urns = [...new Set([...stored.keys(), ...pending.keys()])];
+    const all = [...(deployment.resources ?? []), ...(operations ?? []).map(({ resource }) => resource)];
     return {
         resources: await Promise.all(
             urns.map((urn) => resourceOf(stored.get(urn), pending.get(urn), projectDir)),
         ),
-        otherInputs: (deployment.resources ?? []).filter((each) => !isOurs(each)).map(({ inputs }) => inputs),
+        inputs: all.map(({ inputs }) => inputs),
     };
 }
 

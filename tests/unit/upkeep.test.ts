@@ -6,7 +6,6 @@ import type { AddressInfo } from "node:net";
 import { fetchCurves } from "../../provider/cli/history/curves";
 import { knownTo } from "../../provider/cli/old-runs/known";
 import { type JobResource, latestRun } from "../../provider/cli/runs";
-import type { Resource } from "../../provider/cli/stack";
 import type { Entry } from "../../provider/spark/run/history/entries";
 import { newRun } from "../../provider/spark/run/record";
 import { testContext } from "../support/context";
@@ -19,14 +18,14 @@ const entry = (number: number, more: Partial<Entry> = {}): Entry => ({
     ...more,
 });
 
-const resource = (kind: string, state: object): Resource => ({
-    ...{ name: "train", urn: "train", kind, state },
+const jobWith = (state: any): JobResource => ({
+    ...{ name: "train", urn: "train", kind: "SparkJob", state },
     ...{ secretOutputs: [], context: testContext("/") },
 });
 
 test("a stack names its current runs, its last successes and the runs in any inputs, and no others", () => {
     const saved = (number: number) => ({ saved: { folder: uriOf(number), names: ["model"] } });
-    const job = resource("SparkJob", {
+    const job = jobWith({
         job: { args: [`--base=${uriOf(6)}/model`] },
         run: { id: idOf(5), follows: idOf(4) },
         secrets: { [idOf(1)]: [] },
@@ -38,8 +37,8 @@ test("a stack names its current runs, its last successes and the runs in any inp
             entry(5, { verdict: "failed" }),
         ],
     });
-    const dataset = { ...resource("HdfsDataset", {}), pendingInputs: { source: `${uriOf(7)}/model` } };
-    const { named, past } = knownTo([job, dataset], [undefined, { data: { MODEL: uriOf(8) } }]);
+    const inputs = [undefined, { source: `${uriOf(7)}/model` }, { data: { MODEL: uriOf(8) } }];
+    const { named, past } = knownTo([job], inputs);
     expect([...named].sort()).toEqual([3, 5, 6, 7, 8, 10].map(idOf));
     expect([...past.keys()]).toEqual([1, 4].map((number) => `train/${idOf(number)}`));
 });
@@ -48,7 +47,7 @@ test("after a reuse, the ledger's run counts only if it began from that one, wha
     const stored = { ...newRun({}), reuses: { id: idOf(1), folder: { uri: uriOf(1) } } };
     const latestWith = (recorded: object) => {
         const runs = { read: async () => JSON.stringify(recorded), placeOf: String };
-        const job = resource("SparkJob", { run: stored }) as JobResource;
+        const job = jobWith({ run: stored });
         return latestRun(job, { driver: { ledger: { runs } }, context: job.context } as any);
     };
     const stale = { ...newRun({}), startedAt: stored.startedAt + 1 };
@@ -67,13 +66,13 @@ test("a store that is down costs one warning, and is not asked for every run's c
         endpoint: `http://127.0.0.1:${(server.address() as AddressInfo).port}`,
         ...{ region: "us-east-1", credentials: { accessKeyId: "tests", secretAccessKey: "tests-secret" } },
     };
-    const job = resource("SparkJob", { job: { cluster: { kind: "local" }, storage: { s3 } } });
+    const job = jobWith({ job: { cluster: { kind: "local" }, storage: { s3 } } });
     const runs = Array.from({ length: 40 }, (_, number) =>
         entry(number, { isRecorded: true, folder: { uri: uriOf(number) }, logged: { loss: 1 } }),
     );
     const stderr = jest.spyOn(process.stderr, "write").mockReturnValue(true);
     try {
-        await fetchCurves(new Map([[job as JobResource, runs]]));
+        await fetchCurves(new Map([[job, runs]]));
         expect(stderr.mock.calls).toEqual([[expect.stringMatching(/^warning: The curves of 40 runs /)]]);
     } finally {
         stderr.mockRestore();

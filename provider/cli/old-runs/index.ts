@@ -70,13 +70,13 @@ async function freeAll(runs: OldRun[], attempts: Attempts): Promise<OldRun[]> {
 export async function freeOldRuns(ageMs: number, options: Options): Promise<number> {
     const { dryRun = false, yes = false, json } = options;
     const stack = !options.local && projectFile() ? await readWholeStack(options) : undefined;
-    const { resources = [], otherInputs = [] } = stack ?? {};
-    const known = knownTo(resources, otherInputs);
+    const jobs = stack?.resources.filter(isJob) ?? [];
+    const known = knownTo(jobs, stack?.inputs ?? []);
     const attempts = new Attempts();
 
     const old: OldRun[] = [];
     const kept: Partial<Record<Reason, number>> = {};
-    for (const root of await rootsFor(resources.filter(isJob), options, attempts)) {
+    for (const root of await rootsFor(jobs, options, attempts)) {
         const found = await attempts.attempt(`Nothing is freed in ${root.uri}`, async () => {
             // A long search is given its time once the store has answered.
             await promptly(root.store.stat(root.path));

@@ -1,8 +1,7 @@
 /** What a stack's state says of runs. Pure. */
 import type { Entry } from "../../spark/run/history/entries";
 import { historyOf } from "../../spark/run/history/past-runs";
-import { isJob } from "../runs";
-import type { Resource } from "../stack";
+import type { JobResource } from "../runs";
 
 export interface Known {
     /** The ids of the runs that have to stay, also where a claim is missing. */
@@ -12,22 +11,21 @@ export interface Known {
 }
 
 /** Of a job, all but the runs that later ones have superseded. */
-function inUse(resource: Resource): unknown {
-    if (!isJob(resource) || !resource.state) return [resource.state, resource.pendingInputs];
-    const { state, pendingInputs, context } = resource;
+function inUse({ state, context }: JobResource): unknown {
+    if (!state) return undefined;
     const { job, run, result, artifacts, product } = state;
     const success = historyOf(state, context).findLast(({ verdict }) => verdict === "succeeded");
     const ofSuccess = [success?.id, success?.reuses, success?.sameAs, product?.runId];
-    return [job, pendingInputs, run.id, run.reuses?.id, result, artifacts, ofSuccess];
+    return [job, run.id, run.reuses?.id, result, artifacts, ofSuccess];
 }
 
-/** `others` are the inputs of the resources that are not sparkyard's. */
-export function knownTo(resources: Resource[], others: unknown[] = []): Known {
-    const named = [...resources.map(inUse), ...others].flatMap(
+/** `inputs` are those of all the stack's resources. */
+export function knownTo(jobs: JobResource[], inputs: unknown[]): Known {
+    const named = [...jobs.map(inUse), ...inputs].flatMap(
         (each) => JSON.stringify(each ?? "").match(/(?<![\da-f])[\da-f]{16}(?![\da-f])/g) ?? [],
     );
     const past: Known["past"] = new Map();
-    for (const { state, context } of resources.filter(isJob)) {
+    for (const { state, context } of jobs) {
         for (const entry of state ? historyOf(state, context) : []) {
             const [job, id] = (entry.folder?.uri ?? entry.saved?.folder ?? "").split("/").slice(-2);
             if (id === entry.id) past.set(`${job}/${id}`, entry);
