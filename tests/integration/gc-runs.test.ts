@@ -93,6 +93,24 @@ test("another user's run stays on HDFS, even where this user may remove it", asy
     expect(await searchRuns(root, NOTHING_KNOWN, Date.now())).toEqual({ old: [], kept: ["foreign"] });
 });
 
+test("with no jobs it looks in the default places, and with --local only in this machine's", async () => {
+    const { access, env } = await newArtifactsDir("HDFS");
+    const state = scratch("state");
+    const runs = [];
+    for (const uri of [`${state}/artifacts`, "hdfs:///user/bob/.sparkyard/artifacts"])
+        runs.push(
+            await plant(await openLocation(uri, { ...access, user: "bob" }, testContext("/")), "train", 40),
+        );
+    const terminal = {
+        folder: scratch(),
+        env: { ...env, HADOOP_USER_NAME: "bob", SPARKYARD_STATE_DIR: state },
+    };
+    const freed = async (...flags: string[]) =>
+        (await sparkyardJson(terminal, "gc", "--runs", ...flags)).entries.map(({ place }) => place);
+    expect(await freed("--local", "--dry-run")).toEqual([runs[0].uri]);
+    expect(await freed("--yes")).toEqual(runs.map(({ uri }) => uri));
+});
+
 test("it frees nothing on a dry run, with no terminal, or on a no, and follows no link", async () => {
     const [{ root, uri }, { root: outside }] = [
         await newArtifactsDir("a disk"),
