@@ -133,8 +133,8 @@ storeCommand("get")
 
 program
     .command("explain")
-    .description("print a job's spark-submit command, or a pool's job script")
-    .argument("<name>", "a job or a pool")
+    .description("print a job's spark-submit command, a pool's job script, or an ExternalDataset's files")
+    .argument("<name>", "a job, a pool or an ExternalDataset")
     .action(action(async (name, options) => (await import("./explain")).explain(name, options)));
 
 program

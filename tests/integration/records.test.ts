@@ -7,8 +7,7 @@ import { sha256 } from "../../provider/common/digest";
 import { LARGEST_FILE } from "../../provider/spark/run/folder/code";
 import { readInputs } from "../../provider/spark/run/folder/inputs";
 import { hide, masked } from "../../provider/spark/run/folder/masking";
-import { inside } from "../../provider/spark/run/folder/place";
-import type { Location } from "../../provider/storage";
+import { inside, type Location } from "../../provider/storage";
 import { sparkyard, sparkyardJson } from "../support/cli";
 import { declaredBy } from "../support/converted";
 import {

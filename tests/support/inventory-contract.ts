@@ -2,8 +2,7 @@
 import { expect, test } from "@jest/globals";
 import { randomUUID } from "node:crypto";
 import { isIntact, takeInventory } from "../../provider/spark/run/folder/inventory";
-import { inside } from "../../provider/spark/run/folder/place";
-import { type Access, type Location, openLocation } from "../../provider/storage";
+import { type Access, inside, type Location, openLocation } from "../../provider/storage";
 import { testContext } from "./context";
 import { uniqueName } from "./datasets";
 

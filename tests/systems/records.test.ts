@@ -3,7 +3,7 @@ import * as fs from "node:fs";
 import { join } from "node:path";
 import { localHost } from "../../provider/host";
 import { sparkVersionIn } from "../../provider/host/spark";
-import { inside } from "../../provider/spark/run/folder/place";
+import { inside } from "../../provider/storage";
 import { sparkyard, sparkyardJson } from "../support/cli";
 import { LOCAL_WHEELS, output, wheel } from "../support/packing";
 import { recordContract, textOfRecord } from "../support/records";

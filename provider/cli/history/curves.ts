@@ -2,10 +2,10 @@
 import { isExpected, messageOf, Unreachable } from "../../common/errors";
 import { accessOfJob } from "../../spark/clusters";
 import { readOutcome } from "../../spark/run/folder/outcome";
-import { inside, openPlace } from "../../spark/run/folder/place";
+import { openPlace } from "../../spark/run/folder/place";
 import { rootOf } from "../../spark/run/folder/root";
 import type { Entry } from "../../spark/run/history/entries";
-import type { Location } from "../../storage";
+import { inside, type Location } from "../../storage";
 import { inParallel } from "../../storage/parallel";
 import { IMPATIENT } from "../../storage/retry";
 import { tell } from "../output";

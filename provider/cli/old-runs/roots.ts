@@ -2,10 +2,10 @@
 import { localHost } from "../../host";
 import { statePathOn } from "../../host/folders";
 import { accessOfJob, upkeepOfAllKinds } from "../../spark/clusters";
-import { inside, openPlace, type Place } from "../../spark/run/folder/place";
+import { openPlace, type Place } from "../../spark/run/folder/place";
 import { artifactsRoot, rootOf } from "../../spark/run/folder/root";
 import { historyOf } from "../../spark/run/history/past-runs";
-import { type Location, openLocation, parseUri } from "../../storage";
+import { inside, type Location, openLocation, parseUri } from "../../storage";
 import { isHdfs } from "../../storage/uri";
 import { UsageError } from "../output";
 import type { Attempts } from "../attempts";

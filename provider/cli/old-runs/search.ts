@@ -5,8 +5,8 @@ import { InputError, Unreachable, unlessMissing, UserError } from "../../common/
 import { freeRun, isNotice, listClaims } from "../../spark/run/folder/claims";
 import { readInputs } from "../../spark/run/folder/inputs";
 import { readOutcome } from "../../spark/run/folder/outcome";
-import { inside, RECORD_FOLDER } from "../../spark/run/folder/place";
-import type { Entry, Location } from "../../storage";
+import { RECORD_FOLDER } from "../../spark/run/folder/place";
+import { type Entry, inside, type Location } from "../../storage";
 import { LocalStore } from "../../storage/files/local-store";
 import { inParallel } from "../../storage/parallel";
 import type { Known } from "./known";

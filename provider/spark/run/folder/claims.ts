@@ -4,9 +4,9 @@
  * come at once, at least one sees the other.
  */
 import { randomBytes } from "node:crypto";
-import type { Location } from "../../../storage";
+import { inside, type Location } from "../../../storage";
 import { writeNote } from "./access";
-import { inside, RECORD_FOLDER } from "./place";
+import { RECORD_FOLDER } from "./place";
 
 /** In place of a job's id. */
 const GC = "gc";

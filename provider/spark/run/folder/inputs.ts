@@ -6,7 +6,7 @@ import { UserError } from "../../../common/errors";
 import { parseVersioned } from "../../../common/formats";
 import { packageVersion } from "../../../common/package";
 import { MIB } from "../../../common/units";
-import type { Location } from "../../../storage";
+import { inside, type Location } from "../../../storage";
 import { FILE_INPUTS, type JobContents, type NamedFile } from "../../job/files";
 import type { Job } from "../../job/schema";
 import type { Run } from "../record";
@@ -14,7 +14,7 @@ import { candidatesOf, packCode, recordedPath } from "./code";
 import { filesOfLock } from "./lock-files";
 import { hide, masked } from "./masking";
 import { PRIVATE } from "./outcome";
-import { inside, RECORD_FOLDER } from "./place";
+import { RECORD_FOLDER } from "./place";
 
 const INPUTS_VERSION = 1;
 const MOST_READ = 64 * MIB;

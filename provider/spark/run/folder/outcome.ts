@@ -1,10 +1,10 @@
 /** The half of a run's record that is written once the run has ended. */
 import { parseVersioned } from "../../../common/formats";
-import type { Location } from "../../../storage";
+import { inside, type Location } from "../../../storage";
 import type { Entry } from "../history/entries";
 import type { Curve } from "../journal";
 import type { Result } from "../result-value";
-import { inside, RECORD_FOLDER } from "./place";
+import { RECORD_FOLDER } from "./place";
 
 const OUTCOME_VERSION = 1;
 export const PRIVATE = { mode: 0o600, folderMode: 0o700 };

@@ -27,8 +27,6 @@ export function openPlace(
     return openLocation(uri, { ...access, via }, context, { input: "artifactsDir", patience });
 }
 
-export { inside } from "../../../storage";
-
 /** The parts of the URI of a run's folder, or of anything in one. */
 export function partsOf(uri: string): { root: string; job: string; id: string } | undefined {
     const [, root, job, id] = /^(.*)\/([\w-][\w.-]*)\/([\da-f]{16})(?:\/|$)/s.exec(uri) ?? [];

@@ -3,7 +3,7 @@ import { type Context, isSecret } from "../../../common/context";
 import { isCredentialName } from "../../../common/credentials";
 import { digestOf } from "../../../common/digest";
 import { ignoring, Unreachable, UserError } from "../../../common/errors";
-import type { Location } from "../../../storage";
+import { inside, type Location } from "../../../storage";
 import { FILE_INPUTS } from "../../job/files";
 import type { Job } from "../../job/schema";
 import type { Stamp } from "../../job/seals";
@@ -12,7 +12,7 @@ import type { History } from "../history/entries";
 import { writeNote } from "./access";
 import { isNotice, listClaims } from "./claims";
 import { type Outcome, readOutcome } from "./outcome";
-import { inside, openPlace, type Place, RECORD_FOLDER } from "./place";
+import { openPlace, type Place, RECORD_FOLDER } from "./place";
 import { digestOfProduct, inspected, type Product } from "./product";
 import { artifactsRoot, runIdOf } from "./root";
 
