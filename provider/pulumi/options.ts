@@ -61,7 +61,9 @@ function changedAt([step = "*", ...rest]: string[], before: unknown, after: unkn
 
 /** The inputs whose change replaces the resource. */
 export function replacingInputs({ replaceOnChanges = [] }: Options, last: object, now: object): string[] {
-    return [...new Set(replaceOnChanges.flatMap((path) => changedAt(stepsOf(path), last, now)))];
+    const changed = replaceOnChanges.flatMap((path) => changedAt(stepsOf(path), last, now));
+    // It only describes a job's `upstream`, and earlier releases sent none.
+    return [...new Set(changed)].filter((input) => input !== "data");
 }
 
 const MILLISECONDS: Record<string, number> = { h: 3_600_000, m: 60_000, s: 1000, ms: 1, ns: 1e-6 };

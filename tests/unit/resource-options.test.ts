@@ -19,6 +19,11 @@ test.each([
     expect(replacingInputs({ replaceOnChanges: [path] }, last, now)).toEqual(expected);
 });
 
+test("the `data` that an upgrade adds to a job's inputs replaces nothing", () => {
+    const now = { upstream: ["a"], data: [{ kind: "HdfsDataset", digest: "a" }] };
+    expect(replacingInputs({ replaceOnChanges: ["*"] }, { upstream: ["a"] }, now)).toEqual([]);
+});
+
 test.each([
     ["1h30m", 5_400_000],
     ["1.5s", 1500],

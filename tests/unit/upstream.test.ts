@@ -9,11 +9,23 @@ const OUTPUTS: Record<string, Record<string, string>> = {
     env: { digest: "env's digest", revision: "env's revision", path: "/env" },
     first: { runId: "first's run", revision: "first's revision", applicationId: "app" },
     pool: { revision: "pool's revision", masterUrl: "spark://node:7077" },
+    kept: {
+        runId: "new run",
+        sourceRunId: "earlier run",
+        artifactsUri: "hdfs:///runs",
+        contentDigest: "sum",
+    },
     // As an earlier release stored it.
     old: { runId: "old's run" },
 };
-const KINDS = { data: "HdfsDataset", env: "CondaArchive", first: "SparkJob", old: "SparkJob" };
-const READ = { data: "uri", env: "path", first: "applicationId", pool: "masterUrl" };
+const KINDS = {
+    data: "HdfsDataset",
+    env: "CondaArchive",
+    first: "SparkJob",
+    kept: "SparkJob",
+    old: "SparkJob",
+};
+const READ = { data: "uri", env: "path", first: "applicationId", kept: "runId", pool: "masterUrl" };
 
 /** By input, the resources that it is computed from, and those that it holds. */
 interface Uses {
@@ -37,6 +49,7 @@ async function inSdk({ computed = {}, held = {}, ignoreChanges }: Uses) {
         data: new yard.HdfsDataset("data", { source: "data", destination: "out" }),
         env: new yard.CondaArchive("env", { file: "environment.yml" }),
         first: new yard.SparkJob("first", { app: "a.py" }),
+        kept: new yard.SparkJob("kept", { app: "a.py" }),
         old: new yard.SparkJob("old", { app: "a.py" }),
         pool: new yard.GpuWorkerPool("pool", { nodes: 1, site: "aurora" }),
     };
@@ -75,6 +88,13 @@ describe.each([
     ])("a job with %j depends on %j", async (uses, marks) => {
         const { upstream, datasets } = await inputsFor(uses);
         expect([upstream.toSorted(), datasets]).toEqual([marks, undefined]);
+    });
+
+    test("a job counts by the run whose artifacts it has, and its data is described", async () => {
+        expect(await inputsFor({ computed: { args: ["kept"] } })).toMatchObject({
+            upstream: ["earlier run"],
+            data: [{ kind: "SparkJob", uri: "hdfs:///runs", digest: "sum", runId: "earlier run" }],
+        });
     });
 
     test("a dataset that an input comes from is listed with its destination as written", async () => {

@@ -14,7 +14,6 @@ import { warnOfLocalRun } from "./failure";
 import { RunFolders } from "./folder/run-folders";
 import { Recorder } from "./folder/recorder";
 import { findReusable, type Reusable } from "./folder/reusable";
-import { folderOfRun } from "./folder/root";
 import { observePatiently, pauseBetweenLooks, withObservation } from "./follow";
 import type { PastRuns } from "./history/past-runs";
 import type { Description } from "./history/provenance";
@@ -102,19 +101,16 @@ export class Up implements Actor<UpAction> {
 
     async keep(): Promise<void> {
         const { facts, inputs } = this;
-        const stored = this.stored!;
-        const made = madeBy(stored);
-        if (!made || !inputs.job.reuse || stored.job.reuse) {
-            this.takeOver(stored.run);
-        } else {
-            // The first releases noted a run's folder only if it saved something.
-            const session = await this.sessionOrStored();
-            const folder =
-                stored.run.folder ?? this.past.product!.folder ?? (await folderOfRun(session, stored.run.id));
-            const run = { ...stored.run, ...inputs.stamp, folder };
-            if (!run.reuses) await this.foldersFor(session).makeReusable(run, made, inputs.contents);
-            this.takeOver(run);
-        }
+        const { run, job } = this.stored!;
+        const made = madeBy(this.stored!);
+        let kept = { ...run, ...inputs.stamp };
+        if (made && inputs.job.reuse && !job.reuse && !run.reuses)
+            kept = await this.foldersFor(await this.sessionOrStored()).makeReusable(
+                kept,
+                made,
+                inputs.contents,
+            );
+        this.takeOver(kept);
         facts.outcome = made;
     }
 
@@ -183,7 +179,6 @@ export class Up implements Actor<UpAction> {
 
     async reuse(): Promise<void> {
         const { facts, session } = this;
-        const { outcome, product } = this.reusable!;
         const run: Run = {
             ...(await this.description),
             ...facts.planned!,
@@ -191,9 +186,6 @@ export class Up implements Actor<UpAction> {
         };
         facts.outcome = await this.folders!.reuse(run, this.reusable!);
         if (!facts.outcome) return void delete facts.planned!.reuses;
-        const saved = product.names.length > 0 ? { folder: product.folder!.uri, names: product.names } : null;
-        this.past.noteReuse(run, { curves: outcome.curves ?? [], result: outcome.result!, saved });
-        this.context.info(`Reusing the run ${outcome.id}, which had the same inputs.`);
         facts.run = run;
         facts.planned = undefined;
     }
@@ -209,12 +201,7 @@ export class Up implements Actor<UpAction> {
         this.launch =
             typeof warm === "object" ? warm : await coldLaunch(session, facts.planned!, this.inputs.contents);
         await this.launch.stage();
-        const folder = await folderOfRun(session, this.launch.fields.id);
-        if (!folder && facts.job.reuse)
-            this.context.warn(
-                "reuse: the job has no place for its runs, so none can be reused. Set `artifactsDir`.",
-            );
-        else if (!folder) this.context.info("The run gets no record, since the job has no `artifactsDir`.");
+        const folder = await this.folders!.folderFor(this.launch.fields.id);
         facts.planned = { ...facts.planned!, ...this.launch.fields, folder, earlierResult };
     }
 

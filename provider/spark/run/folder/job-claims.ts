@@ -20,9 +20,10 @@ export class JobClaims {
         private readonly open: (place: Place) => Promise<Location>,
     ) {}
 
-    /** Where the job had claims when that was last looked at. */
-    get places(): Place[] {
-        return [...this.roots.values()].filter((root) => this.own(root).length > 0).map(({ place }) => place);
+    /** Where the job may have claims: in those of `known` that have not been listed, and where a listing showed some. */
+    placesBesides(known: readonly Place[]): Place[] {
+        const listed = [...this.roots.values()].filter((root) => this.own(root).length > 0);
+        return [...known.filter(({ uri }) => !this.roots.has(uri)), ...listed.map(({ place }) => place)];
     }
 
     /** False where `gc` has begun to free one of the runs. They lie under one `artifactsDir`. */

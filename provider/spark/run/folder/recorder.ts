@@ -10,7 +10,7 @@ import { makeRunFolder } from "./access";
 import { inputsFile, writeInputs } from "./inputs";
 import { takeInventory } from "./inventory";
 import { hide, masked } from "./masking";
-import { type Inventory, type Outcome, readOutcome, writeOutcome } from "./outcome";
+import { type Inventory, type Outcome, PRIVATE, readOutcome, writeOutcome } from "./outcome";
 import { BRIEFLY, openPlace, type Place } from "./place";
 import type { Made } from "./product";
 import { noteInputs } from "./reusable";
@@ -57,6 +57,9 @@ export class Recorder {
     async begin(run: Run, contents: JobContents, claim: () => Promise<unknown>): Promise<void> {
         const { job, driver, context } = this.session;
         const [root, folder] = [await this.open(rootOf(run.folder!)), await this.open(run.folder!)];
+        // The state folder is private, and this may be the first to make it.
+        if (!job.artifactsDir && !driver.artifacts)
+            await root.store.makeFolder(root.path, PRIVATE.folderMode);
         await makeRunFolder(folder, driver.artifacts?.isDriverAnotherUser ?? false);
         const [hasBegun] = await Promise.all([this.hasBegun(folder), claim()]);
         await Promise.all([

@@ -11,7 +11,7 @@ import type { Place } from "./place";
 import { artifactsOf, digestOfProduct, inspected, type Product, productOfRun, type Made } from "./product";
 import { Recorder } from "./recorder";
 import type { Reusable } from "./reusable";
-import { foldersNamedBy, rootOf, runIdOf } from "./root";
+import { folderOfRun, foldersNamedBy, rootOf, runIdOf } from "./root";
 
 export class RunFolders {
     /** That of the job's last success. */
@@ -35,8 +35,18 @@ export class RunFolders {
 
     /** Each `artifactsDir` in which the job may have claims. */
     get places(): Place[] {
-        const places = [...(this.holder ? [] : this.claimed), ...this.claims.places];
-        return [...new Map(places.map((place) => [place.uri, place])).values()];
+        return this.claims.placesBesides(this.claimed);
+    }
+
+    async folderFor(runId: string): Promise<Place | undefined> {
+        const { job, context } = this.session;
+        const folder = await folderOfRun(this.session, runId);
+        if (!folder && job.reuse)
+            context.warn(
+                "reuse: the job has no place for its runs, so none can be reused. Set `artifactsDir`.",
+            );
+        else if (!folder) context.info("The run gets no record, since the job has no `artifactsDir`.");
+        return folder;
     }
 
     /** Begins the run's record beside the run, unless an earlier `up` has. */
@@ -70,17 +80,20 @@ export class RunFolders {
         return { ...made, artifacts: artifactsOf(kept) };
     }
 
-    /** For a success from before `reuse` was set. */
-    async makeReusable(run: Run, made: Made, contents: JobContents): Promise<void> {
+    /** For a success from before `reuse` was set. It gives the run with its folder, which the first releases did not note. */
+    async makeReusable(stored: Run, made: Made, contents: JobContents): Promise<Run> {
         const product = this.product!;
-        if (product.runId !== run.id || !run.folder) return;
+        const folder = stored.folder ?? product.folder ?? (await folderOfRun(this.session, stored.id));
+        if (product.runId !== stored.id || !folder) return stored;
+        const run = { ...stored, folder };
         this.begin(run, contents);
         const recorder = await this.idle();
         await recorder.attempt(async () => {
-            const now = await inspected({ ...product, folder: run.folder }, await recorder.open(run.folder!));
+            const now = await inspected({ ...product, folder }, await recorder.open(folder));
             this.product = now ?? product;
             if (now) await recorder.end(run, { ...made, inventory: now.inventory });
         });
+        return run;
     }
 
     /** Undefined where `gc` has come first, or the run cannot be kept from it. */
@@ -93,6 +106,9 @@ export class RunFolders {
         if (!isHeld) return undefined;
         this.product = { ...product, of: run.id };
         await this.recorder.attempt(() => this.claim(run, folder));
+        const saved = product.names.length > 0 ? { folder: product.folder!.uri, names: product.names } : null;
+        this.past.noteReuse(run, { curves: outcome.curves ?? [], result: outcome.result!, saved });
+        this.session.context.info(`Reusing the run ${outcome.id}, which had the same inputs.`);
         return { result: outcome.result!, artifacts: artifactsOf(product) };
     }
 
