@@ -3,8 +3,10 @@ import * as fs from "node:fs";
 import { join } from "node:path";
 import { localHost } from "../../provider/host";
 import { sparkVersionIn } from "../../provider/host/spark";
+import { s3aJar } from "../../provider/spark/clusters/kubernetes/s3a-jar";
 import { inside } from "../../provider/storage";
 import { sparkyard, sparkyardJson } from "../support/cli";
+import { testContext } from "../support/context";
 import { LOCAL_WHEELS, output, wheel } from "../support/packing";
 import { recordContract, textOfRecord } from "../support/records";
 import { newArtifactsDir } from "../support/run-stores";
@@ -14,7 +16,7 @@ import { pythonProject, yamlProject } from "../testbed/languages";
 import { program, Project } from "../testbed/project";
 import { sharedInstall } from "../testbed/python-tools";
 import { scratch } from "../testbed/run";
-import { quickSpark, sparkHome } from "../testbed/spark";
+import { quickSpark, sparkHome, warmCache } from "../testbed/spark";
 
 recordContract("HDFS");
 recordContract("S3");
@@ -41,13 +43,38 @@ async function projectFrom(folder: string, language: string, env: Record<string,
     return project;
 }
 
-for (const language of ["typescript", "python", "yaml"]) {
-    soakOnlyUnless(language === "typescript", () =>
-        test(`a run with uncommitted code gives the same result after a destroy, checked out in ${language}`, async () => {
-            const { root } = await newArtifactsDir("a disk");
+/** What Spark needs to save to a store, besides the variables that lead there. */
+async function inputsFor({ AWS_ENDPOINT_URL: endpoint, AWS_REGION: region }: Record<string, string>) {
+    if (!endpoint) return {};
+    const cache = process.env.SPARKYARD_CACHE_DIR;
+    process.env.SPARKYARD_CACHE_DIR = warmCache();
+    const jar = await s3aJar(
+        { hadoopVersion: "3.5.0", sparkHome: await sparkHome() },
+        testContext("."),
+    ).fetch();
+    process.env.SPARKYARD_CACHE_DIR = cache;
+    const conf = {
+        "spark.hadoop.fs.s3a.endpoint": endpoint,
+        "spark.hadoop.fs.s3a.endpoint.region": region,
+        "spark.hadoop.fs.s3a.path.style.access": "true",
+    };
+    return { jars: [jar], conf };
+}
+
+const CASES = [
+    ["HDFS", "typescript"],
+    ["a disk", "python"],
+    ["S3", "yaml"],
+];
+
+for (const [store, language] of CASES) {
+    soakOnlyUnless(store === "HDFS", () =>
+        test(`a run on ${store} with uncommitted code gives the same result after a destroy, checked out in ${language}`, async () => {
+            const { root, env: toStore } = await newArtifactsDir(store);
             const env = {
                 SPARK_HOME: await sparkHome(),
                 ...(await quickSpark()),
+                ...toStore,
                 PULUMI_HOME: scratch("pulumi-home"),
             };
             const environment = {
@@ -62,6 +89,7 @@ const environment = new yard.CondaArchive("env", { file: "environment.yml", pip:
 const job = new yard.SparkJob("train", {
     cluster: yard.clusters.local(), environment, code: ["src"], module: "shop.train", args: ["$HOME \${x}", "2"],
     env: { PIN: pulumi.secret("${TOKEN}") }, artifactsDir: "${root.uri}", reuse: true,
+    ...${JSON.stringify(await inputsFor(toStore))},
 });
 Object.assign(exports, { result: job.result, id: job.runId, weights: job.artifacts.weights });`),
                     ...wheel("model", "1.0"),
