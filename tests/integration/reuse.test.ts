@@ -215,6 +215,30 @@ describe.each(Object.keys(STORES))("on %s", (name) => {
         expect(await outcome()).not.toContain("hush");
     });
 
+    test.each(["Bearer hush-0123", "prefix hush-0123456789abcdef"])(
+        "the token in the secret %j is in no outcome",
+        async (secret) => {
+            const job = newJob({ app: "job.py", env: { AUTH: secret } }, [["env", "AUTH"]]);
+            job.write({
+                "job.py":
+                    "import os, sparkyard_job\nsparkyard_job.report(said=os.environ['AUTH'].split()[1])",
+            });
+            const outcome = await readOutcome(await open((await job.up()).artifactsUri));
+            expect(outcome!.verdict).toBe("succeeded");
+            expect(JSON.stringify(outcome)).not.toContain("hush");
+        },
+    );
+
+    test("another job's runs in the project are no code of this one, unless it names them", async () => {
+        const job = newJob({ app: "job.py", code: ["."], artifactsDir: "own" });
+        job.write({ "job.py": "import sparkyard_job\nsparkyard_job.save('job.py')" });
+        await job.up();
+        const { artifactsUri } = await newJob({ artifactsDir: `${job.folder}/other` }).up();
+        expect(await job.diff()).toEqual([]);
+        job.inputs.code = [".", artifactsUri.slice(artifactsUri.indexOf("other/"))];
+        expect(await job.diff()).toEqual(["will run again, because of a change in: code"]);
+    });
+
     test("state keeps only the latest curves, and the records have the others", async () => {
         const job = newJob({ app: "job.py" });
         const folders: string[] = [];

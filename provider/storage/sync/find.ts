@@ -7,6 +7,7 @@ import { z } from "zod";
 import { codeOf, InputError, unlessMissing } from "../../common/errors";
 import { name } from "../../common/schemas";
 import { missingPath } from "../../common/text";
+import { isBookkeeping } from "../bookkeeping";
 import { isDraft } from "../drafts";
 import { CONTROL_FOLDER } from "./manifest";
 
@@ -32,9 +33,8 @@ export interface FoundFiles {
     names: string[];
 }
 
-/** Manifests, drafts and a run's private record belong to no dataset. */
-const isOurOwn = (name: string): boolean =>
-    name === CONTROL_FOLDER || name === ".sparkyard-record" || isDraft(name);
+/** Manifests and drafts belong to no dataset. */
+const isOurOwn = (name: string): boolean => name === CONTROL_FOLDER || isDraft(name);
 
 /** As in .gitignore: a pattern with no slash matches at any depth, and one that matches a folder covers all in it. */
 export function matcherFor(patterns: readonly string[]): (name: string) => boolean {
@@ -71,7 +71,7 @@ export function choiceOf({ include, exclude = [], skipped }: Filters): Choice {
     const isLeftOut = (part: string): boolean => isOurOwn(part) || !!skipped?.test(part);
     return {
         isIncluded: include ? matcherFor(include) : () => true,
-        isExcluded: (name) => name.split("/").some(isLeftOut) || matches(name),
+        isExcluded: (name) => name.split("/").some(isLeftOut) || isBookkeeping(name) || matches(name),
     };
 }
 

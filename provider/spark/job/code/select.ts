@@ -5,6 +5,7 @@ import picomatch from "picomatch";
 import { InputError } from "../../../common/errors";
 import { missingPath } from "../../../common/text";
 import { inProject, isEnvironment } from "../../../host/folders";
+import { isBookkeeping, RECORD_FOLDER } from "../../../storage/bookkeeping";
 import { unignoredIn } from "./git";
 import { MOST_FILES, refuseExcess } from "./limits";
 
@@ -66,15 +67,28 @@ function patternOf(written: string, at: number, root: string, projectDir: string
 }
 
 /** Whether a path, or a folder above it, never travels. `unwanted` are absolute paths. */
-function exclusionIn(root: string, unwanted: readonly string[]): (name: string) => boolean {
+function exclusionIn(
+    root: string,
+    unwanted: readonly string[],
+    patterns: Pattern[],
+): (name: string) => boolean {
+    // Jobs that shipped each other's runs would run each other again, for ever.
+    const isUnnamedRun = (folder: string): boolean =>
+        /^[\da-f]{16}$/.test(basename(folder)) &&
+        existsSync(join(root, folder, RECORD_FOLDER)) &&
+        !patterns.some(({ start }) => `${start}/`.startsWith(`${folder}/`));
     const folders = new Map([[".", false]]);
     const isUnwanted = (name: string): boolean =>
         [OF_TOOLS, OF_SPARK, OF_PULUMI].some((names) => names.test(basename(name))) ||
+        isBookkeeping(name) ||
         unwanted.includes(join(root, name)) ||
         isInUnwanted(dirname(name));
     function isInUnwanted(folder: string): boolean {
         if (!folders.has(folder))
-            folders.set(folder, isEnvironment(join(root, folder)) || isUnwanted(folder));
+            folders.set(
+                folder,
+                isEnvironment(join(root, folder)) || isUnnamedRun(folder) || isUnwanted(folder),
+            );
         return folders.get(folder)!;
     }
     return (name) => (name.endsWith("/") ? isInUnwanted(name.slice(0, -1)) : isUnwanted(name));
@@ -94,10 +108,8 @@ export async function selectCode(
     const patterns = code.map((entry, at) => patternOf(entry, at, root, projectDir));
     const adding = patterns.filter(({ leavesOut }) => !leavesOut);
     if (adding.length === 0) throw new InputError("code", "only leaves files out.", 'Start it with ".".');
-    const staysBehind = exclusionIn(root, [
-        ...outputs,
-        ...PULUMI_PROGRAM.map((name) => join(projectDir, name)),
-    ]);
+    const unwanted = [...outputs, ...PULUMI_PROGRAM.map((name) => join(projectDir, name))];
+    const staysBehind = exclusionIn(root, unwanted, adding);
     const unused = new Set(adding);
     const files = new Map<string, CodeFile>();
 

@@ -10,6 +10,8 @@ const TOKENS_IN_URL = /^(?:\w+\+)?https?:\/\/(?:([^/?#@:]+):?@|[^/]+\/t\/([^/]+)
 const ASSIGNMENTS = /(?<![\w.-])([\w.-]+)(?:=|": *(?="))(?=("[^"]*"|'[^']*'|[^\s;&"']+))/g;
 /** As in `--password x`. */
 const OPTIONS = /(?<!\S)(--?[\w.-]+) +(?=([^\s-]\S*))/g;
+/** As in the value of an Authorization header. */
+const AUTHORIZATION = /\b(?:Bearer|Basic) +(?=\S*[\d_=-])([\w.~+/=-]{8,})/g;
 const NO_SECRET = /^(true|false|none|null|\$\{?\w+\}?|)$/i;
 /** Credentials that their names do not give away. */
 const UNNAMED: InputPath[] = [["cluster", "kubeconfig", "users"]];
@@ -29,6 +31,12 @@ export function hide(text: string, secrets: readonly string[]): string {
     return open.replace(new RegExp(`(?<=^|["']|\\S=|: ?)(${words})(?=$|["'&;@\\r\\n])`, "g"), MASK);
 }
 
+/** Whether a text has one of the secrets, or a long piece of one. */
+export function holdsAny(text: string, secrets: readonly string[]): boolean {
+    const telling = secrets.filter((each) => !PLAIN.test(each));
+    return hide(text, secrets) !== text || maskSecrets(text, telling) !== text;
+}
+
 const isCredential = (name: string, value: string): boolean =>
     isCredentialName(name.replace(/^-+/, "")) && !NO_SECRET.test(value);
 
@@ -41,7 +49,8 @@ function credentialsInText(text: string): string[] {
     const named = [...text.matchAll(ASSIGNMENTS), ...text.matchAll(OPTIONS)]
         .map(([, name, value]) => [name!, value!.replace(/^(["'])(.*)\1$/s, "$2")] as const)
         .filter(([name, value]) => isCredential(name, value));
-    return [...inUrls, ...named.map(([, value]) => value)];
+    const inHeaders = [...text.matchAll(AUTHORIZATION)].map(([, token]) => token!);
+    return [...inUrls, ...inHeaders, ...named.map(([, value]) => value)];
 }
 
 /** What a value is called: its key, the option before it in a list, or the `name` beside a `value`. */

@@ -2,8 +2,7 @@
 import { type Access, type Location, openLocation, type StorageContext } from "../../../storage";
 import type { Patience } from "../../../storage/retry";
 
-/** In a run's folder. It is private, and no artifact. */
-export const RECORD_FOLDER = ".sparkyard-record";
+export { RECORD_FOLDER } from "../../../storage/bookkeeping";
 
 /** For what a job does not wait for: the runner may have no way to a store that the job reaches. */
 export const BRIEFLY: Patience = { retryMs: 10_000, silenceMs: 30_000 };

@@ -9,7 +9,7 @@ import { isActive, type Run } from "../record";
 import { makeRunFolder } from "./access";
 import { inputsFile, writeInputs } from "./inputs";
 import { takeInventory } from "./inventory";
-import { hide, masked } from "./masking";
+import { holdsAny, masked } from "./masking";
 import { type Inventory, type Outcome, PRIVATE, readOutcome, writeOutcome } from "./outcome";
 import { BRIEFLY, openPlace, type Place } from "./place";
 import type { Made } from "./product";
@@ -86,7 +86,7 @@ export class Recorder {
         const { secrets } = masked(job, context.secrets, secretsOf(this.session));
         const result = made?.result ?? entry?.result;
         const text = JSON.stringify(result ?? {});
-        const isResultOpen = !context.secretOutputs?.includes("result") && hide(text, secrets) === text;
+        const isResultOpen = !context.secretOutputs?.includes("result") && !holdsAny(text, secrets);
         await writeOutcome(folder, {
             ...{ id, key, applicationId, startedAt, endedAt, sparkVersion, artifacts, inventory },
             verdict: isActive(run) ? cutShort : run.stopped ? "stopped" : run.state,
