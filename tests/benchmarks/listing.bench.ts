@@ -44,7 +44,10 @@ async function measure({ uri, access, folders }: Case, cluster: Hadoop, files: n
     let { megabytes } = await up();
     let next = files;
     const hasPeer = !access.s3;
-    const ls = [join(cluster.home, "bin/hdfs"), "dfs", "-ls", "-R", uri];
+    // On a disk, Hadoop starts a process for each file.
+    const ls = uri.startsWith("file:")
+        ? ["find", path, "-printf", "%s %T@ %p\\n"]
+        : [join(cluster.home, "bin/hdfs"), "dfs", "-ls", "-R", uri];
     const { ours, peer } = await compare(rounds, {
         async ours() {
             await store.write(`${path}/${nameOf(next++, folders)}`, "");
@@ -83,7 +86,7 @@ const PARTS: Record<string, (cluster: Hadoop) => Promise<Case>> = {
         };
     },
 };
-const BY_DEFAULT = ["flat", "1000-folders", "10000-folders"];
+const BY_DEFAULT = ["flat", "1000-folders", "10000-folders", "disk"];
 
 export async function run(args: string[]) {
     const rounds = Number(/--rounds=(\d+)/.exec(args.join())?.[1] ?? 3);
@@ -99,7 +102,7 @@ export async function run(args: string[]) {
         stopHadoop(cluster);
     }
     printTable(
-        [`${files} files`, "ExternalDataset, s", "-ls -R, s", "× as fast", "peak MB", "state, KB"],
+        [`${files} files`, "ExternalDataset, s", "peer, s", "× as fast", "peak MB", "state, KB"],
         rows,
     );
 }

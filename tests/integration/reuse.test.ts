@@ -89,7 +89,7 @@ describe.each(Object.keys(STORES))("on %s", (name) => {
         expect(other.contentDigest).not.toBe(contentDigest);
 
         job.write({ "job.jar": program("1,2") });
-        expect(await job.diff()).toEqual([`will reuse the run ${first.runId}, because of a change in: app`]);
+        expect(await job.diff()).toEqual([`will reuse the run ${first.runId}, which had the same inputs`]);
         expect(await job.up()).toEqual(first);
         expect(job.state!.history!.map(({ reuses, sameAs }) => reuses ?? sameAs)).toEqual([
             ...[undefined, first.runId, undefined, first.runId],
@@ -207,6 +207,7 @@ describe.each(Object.keys(STORES))("on %s", (name) => {
         job.write({ "job.py": "import sys\nraise ValueError(sys.argv[2])" });
         await job.failure();
         expect(await outcome()).toContain("ValueError: [secret]");
+        expect(job.state!.history![0]!.args).toEqual(["--api-key", "[secret]"]);
 
         const files = { "job.py": "import sys, sparkyard_job\nsparkyard_job.report(said=sys.argv[2])" };
         const other = newJob(inputs);

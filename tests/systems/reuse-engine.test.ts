@@ -53,7 +53,9 @@ Object.assign(exports, { said: train.result.said, model: train.artifacts.made, r
     expect((await project.up()).changes).toEqual({ features: "update" });
     expect(started()).toEqual(["features"]);
     // A job that is held whole counts by its id too, which a replacement changes.
-    expect((await project.up("--replace", project.resource("features").urn)).outputs).toEqual(first.outputs);
+    const replaced = await project.up("--replace", project.resource("features").urn);
+    expect(replaced.outputs).toEqual(first.outputs);
+    expect(replaced.output).not.toContain("will reuse");
     expect(started()).toEqual(["features", "report"]);
 
     project.write({ "features.py": features("second") });

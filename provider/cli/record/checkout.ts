@@ -95,7 +95,11 @@ async function withSpark(record: RunRecord): Promise<{ record: RunRecord; note?:
         return { record, note: `The run had Spark ${sparkVersion}, which its site provided.` };
     const home = await siteSparkHome(localHost);
     const here = await (home ? sparkVersionIn(home, localHost) : defaultSparkVersion(localHost));
-    return { record: here === sparkVersion ? record : { ...record, inputs: { ...inputs, sparkVersion } } };
+    if (here !== sparkVersion) return { record: { ...record, inputs: { ...inputs, sparkVersion } } };
+    return {
+        record,
+        note: `The run had Spark ${sparkVersion}, as this machine has. On another, set that version.`,
+    };
 }
 
 /** Where the run has a file of the program's usual name, the program takes another. */
@@ -224,8 +228,10 @@ function remarkOn(
     isAside: boolean,
     isProperties: boolean,
 ): string | undefined {
-    if (!isHere)
-        return `${path} was ${LACKS[lack!]}. Put it here${digest ? `: its SHA-256 is ${digest}` : ""}.`;
+    if (!isHere) {
+        const remedy = isCode ? "Put it here, and see that `code` names it" : "Put it here";
+        return `${path} was ${LACKS[lack!]}. ${remedy}${digest ? `: its SHA-256 is ${digest}` : ""}.`;
+    }
     if (lack === "masked" && !isProperties) return `${path} held a secret. Put it back in place of [secret].`;
     if (isAside && isCode)
         return `${path} is in ${ASIDE}/, and does not travel with \`code\`: this project needs its place.`;

@@ -84,7 +84,10 @@ export async function runAt(
         candidates.push({ id: part.slice(1), folder, within: uri.slice(end + 1), access, context });
     }
     if (candidates.length === 0)
-        throw new UsageError(`${text} is not in the folder of a run.`, "Give <artifactsDir>/<job>/<run id>.");
+        throw new UsageError(
+            `${text} is not in the folder of a run.`,
+            "Give <artifactsDir>/<job>/<run id>, with all 16 digits of the id.",
+        );
     // A folder above the run, or an artifact in it, may have a name like an id.
     for (const each of candidates.slice(0, -1))
         if (await each.folder.store.stat(inputsFile(each.folder).path)) return each;

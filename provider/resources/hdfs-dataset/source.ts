@@ -47,7 +47,7 @@ function missing(source: Reached, state: StoredDataset | undefined): UserError {
         return new InputError("source", `${uri} does not exist on ${access.via}.`, remedy);
     }
     const remedy = partsOf(uri)
-        ? "If its run's folder was removed, run that job again with --replace."
+        ? "Make it again: with `pulumi up --refresh` if its job has `reuse`, and else with --replace."
         : "Check the URI. If a job makes it, take the URI from that job's `artifacts`.";
     return new InputError("source", `${uri} does not exist.`, remedy);
 }

@@ -52,11 +52,11 @@ async function reasonsWhileActive(
     }
 }
 
-function causeOfNewRun({ run, lost }: StoredJob, job: Job, comparison: Comparison): string | undefined {
+function reasonToRun({ run, lost }: StoredJob, job: Job, comparison: Comparison): string | undefined {
     const changed = comparison.changedSince(run).map((input) => inputWords[input] ?? input);
-    if (changed.length > 0) return `of a change in: ${changed.join(", ")}`;
-    if (hasFailed(run)) return "its last run did not succeed";
-    return job.reuse && lost ? "an artifact is lost or changed" : undefined;
+    if (changed.length > 0) return `will run again, because of a change in: ${changed.join(", ")}`;
+    if (hasFailed(run)) return "will run again, because its last run did not succeed";
+    return job.reuse && lost ? "will run again, because an artifact is lost or changed" : undefined;
 }
 
 export const sparkJob: Lifecycle<Job, StoredJob> = {
@@ -67,18 +67,15 @@ export const sparkJob: Lifecycle<Job, StoredJob> = {
     async check(job, context, pending) {
         await check(job, context, pending);
         if (!job.reuse || !context.isNew || pending.size > 0) return;
-        // The engine checks a job that it replaces as it does a new one.
         const reuse = await (await actions()).wordsForReuse(job as Job, undefined, context);
-        if (reuse) context.info(`${reuse}, which had the same inputs, unless this is a --replace`);
+        if (reuse) context.info(reuse);
     },
 
     async diff(state, job, context) {
         const comparison = new Comparison(await inspect(job, context), state, context);
-        const cause = causeOfNewRun(state, job, comparison);
-        if (cause) {
-            const reuse = job.reuse && (await (await actions()).wordsForReuse(job, state, context));
-            return [`${reuse || "will run again"}, because ${cause}`];
-        }
+        const reason = reasonToRun(state, job, comparison);
+        if (reason)
+            return [(job.reuse && (await (await actions()).wordsForReuse(job, state, context))) || reason];
         for (const input of comparison.rotatedSecrets()) {
             context.info(
                 `${input} is a secret and has changed, which does not run the job again. To run it, add a value to \`triggers\`.`,

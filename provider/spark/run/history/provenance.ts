@@ -10,6 +10,7 @@ import type { Fingerprint, Reading } from "../../job/fingerprint";
 import type { JobSettings } from "../../job/schema";
 import { jobSecretValues, secretKeys } from "../../job/secrets";
 import { scriptsMention } from "../../job/sources";
+import { masked } from "../folder/masking";
 import type { Provenance, Run } from "../record";
 
 const CODE = [...FILE_INPUTS, "example", "mainClass", "packages"];
@@ -51,10 +52,14 @@ export function inputsOf(
     const contentOf = (mark: string): string => job.data?.find(({ runId }) => runId === mark)?.digest ?? mark;
     const upstream = job.upstream?.map(contentOf).sort() ?? [];
     const [marked, values] = [secretKeys(job, "args", secrets), jobSecretValues(job, secrets)];
+    const named = masked({ args: job.args }, [], []).secrets;
     const args = (job.args ?? []).map((argument, at) =>
         marked.includes(`${at}`)
             ? MASK
-            : shortened(maskSecrets(argument, [...values, ...credentialsIn(argument)]), LONGEST_ARGUMENT),
+            : shortened(
+                  maskSecrets(argument, [...values, ...named, ...credentialsIn(argument)]),
+                  LONGEST_ARGUMENT,
+              ),
     );
     const code = [...CODE, ...LATER_CODE.filter((input) => input in fingerprint)];
     return {
