@@ -119,6 +119,17 @@ export interface SparkJobArgs {
      * @default "30s"
      */
     retryDelay?: Input<Duration>;
+    /**
+     * How often one run may resume from its checkpoint, after a preemption, a lost node, a walltime or a signal.
+     * @default 10
+     */
+    resumes?: Input<Integer>;
+    /**
+     * A run whose checkpoint this job goes on from, though its inputs differ: an id from `sparkyard history`, or the URI
+     * of the run's folder. Once the job has succeeded, taking it out runs nothing again.
+     * @example "3f9c2a1b"
+     */
+    resumeFrom?: Input<string>;
     /** Any values, or sparkyard's own resources. The job runs again when one of them changes. */
     triggers?: Input<readonly unknown[]>;
     /**

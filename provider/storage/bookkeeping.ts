@@ -3,7 +3,12 @@
 /** In a run's folder. It is private, and no artifact. */
 export const RECORD_FOLDER = ".sparkyard-record";
 
-const BOOKKEEPING = /(^|\/)(\.sparkyard-record|\.sparkyard\/(claims|inputs))(\/|$)/;
+/** In a run's folder too, and no artifact either. */
+export const CHECKPOINTS_FOLDER = ".sparkyard-checkpoints";
 
-/** Whether a path lies in a run's record, or among the notes under an `artifactsDir`. */
+export const isOwnFolder = (name: string): boolean => name === RECORD_FOLDER || name === CHECKPOINTS_FOLDER;
+
+const BOOKKEEPING = /(^|\/)(\.sparkyard-(record|checkpoints)|\.sparkyard\/(claims|inputs))(\/|$)/;
+
+/** Whether a path lies in a run's record or checkpoints, or among the notes under an `artifactsDir`. */
 export const isBookkeeping = (path: string): boolean => BOOKKEEPING.test(path);

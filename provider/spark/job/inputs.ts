@@ -120,6 +120,8 @@ export const JOB_INPUTS: InputTable<JobSettings, JobInput> = {
     timeout: { reruns: false, path: false },
     retries: { reruns: false, path: false },
     retryDelay: { reruns: false, path: false },
+    resumes: { reruns: false, path: false },
+    resumeFrom: { reruns: true, path: false },
     triggers: { reruns: true, path: false },
     wait: { reruns: false, path: false },
     keepWarm: { reruns: false, path: false },

@@ -87,6 +87,14 @@ export const jobSettings = z.strictObject({
     timeout: duration.optional(),
     retries: z.number().int().min(0).optional(),
     retryDelay: duration.optional(),
+    resumes: z.number().int().min(0).optional(),
+    resumeFrom: z
+        .string()
+        .regex(
+            /^[\da-f]{4,16}$|\/[\da-f]{16}\/?$/,
+            "is not a run. Give its id from `sparkyard history`, or the URI of its folder.",
+        )
+        .optional(),
     triggers: z.array(z.unknown()).optional(),
     wait: z.boolean().optional(),
     keepWarm: duration.optional(),

@@ -65,6 +65,8 @@ export interface Observation {
     detail?: string;
     /** Someone stopped it on purpose, so it is not retried. */
     killed?: boolean;
+    /** It has failed through no error of its program and no wish of a person, so it may resume. */
+    interrupted?: boolean;
     /** It counts as failed, but is still on the cluster and has to be stopped. */
     lingers?: boolean;
     /** It asks for more than the cluster has given it yet. */

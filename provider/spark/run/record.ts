@@ -4,6 +4,7 @@ import type { Ledger } from "../../ledger/ledger";
 import type { Fingerprint } from "../job/fingerprint";
 import type { Seals } from "../job/seals";
 import type { RunLocation } from "../submit/submission";
+import type { Resumed } from "../submit/submitted-run";
 import type { Place } from "./folder/place";
 
 const RUN_RECORD_VERSION = 1;
@@ -28,8 +29,9 @@ export interface Provenance {
 /** One attempt at a job. It is written down before the submit, where the next runner can find it. */
 export interface Run {
     version: typeof RUN_RECORD_VERSION;
-    /** 16 hex digits. The work on the cluster is tagged with it. */
+    /** 16 hex digits. The work on the cluster is tagged with it. A run that resumes gets a new one: see `runIdOf`. */
     id: string;
+    resumed?: Resumed;
     /** The run that Pulumi's state held when this one began. It tells a killed `up`'s run from a stale record. */
     follows?: string;
     fingerprint: Fingerprint;

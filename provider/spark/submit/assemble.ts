@@ -24,10 +24,12 @@ import {
     artifactsUri,
     isNamedLikeModule,
     moduleSource,
+    settingsOfRun,
 } from "./job-module";
 import { outputLocation, warnOfNoPlace } from "./outputs";
 import { type PlanInput, planSubmit, type SubmitPlan, type Target } from "./plan";
 import { fileUri } from "./staging";
+import type { SubmittedRun } from "./submitted-run";
 
 export const PROPERTIES_NAME = "spark.properties";
 const SHIPPED_PYTHON = `./${ENVIRONMENT_ALIAS}/bin/python`;
@@ -35,7 +37,7 @@ const SHIPPED_PYTHON = `./${ENVIRONMENT_ALIAS}/bin/python`;
 /** Where spark-submit will run: on a host, or in a pod. */
 export interface Submitter {
     spark: Pick<Spark, "home" | "siteConf">;
-    runId: string;
+    run: SubmittedRun;
     /** The run's private folder there. */
     folder: string;
     target: Target;
@@ -89,9 +91,10 @@ async function folderOfRun(
     submitter: Submitter,
     context: Context,
 ): Promise<string | undefined> {
-    const { runId, host, artifacts: usual } = submitter;
+    const { run, host, artifacts: usual } = submitter;
+    if (run.resumed && run.folder) return run.folder.uri;
     const root = job.artifactsDir ?? usual;
-    return root && artifactsFolder(await artifactsUri(root, host, context), runId, context);
+    return root && artifactsFolder(await artifactsUri(root, host, context), run.id, context);
 }
 
 /** A launch script may alter text that is not plain, and only an entry script has another way for it. */
@@ -144,9 +147,14 @@ export async function assemble(
 
     if (languageOf(job) === "python" && !target.takesNoEntry && !contents.files.some(isNamedLikeModule)) {
         if (!artifacts) await warnOfNoPlace(contents, context);
-        const { runId: run, journal } = submitter;
+        const { run, journal } = submitter;
         const isLocal = /^local(\[|$)/.test(target.master);
-        runFiles[MODULE_NAME] = await moduleSource({ run, journal, artifacts, isLocal });
+        runFiles[MODULE_NAME] = await moduleSource({
+            ...settingsOfRun(run, artifacts),
+            job: context.name,
+            journal,
+            isLocal,
+        });
         files.push({ role: "pyFiles", uri: fileUri(join(folder, MODULE_NAME)) });
     }
 

@@ -3,9 +3,11 @@ import { readFile } from "node:fs/promises";
 import type { Context } from "../../common/context";
 import { packagePath } from "../../common/package";
 import type { Host } from "../../host";
+import { CHECKPOINTS_FOLDER } from "../../storage/bookkeeping";
 import { parseUri } from "../../storage/uri";
 import { type JobFile, MODULE_NAME, nameInUri } from "../job/files";
 import { outputLocation } from "./outputs";
+import type { SubmittedRun } from "./submitted-run";
 
 /** Set by the driver to its run and process ids. Any other process of that run only prints. */
 export const DRIVER_VARIABLE = "SPARKYARD_DRIVER";
@@ -14,7 +16,16 @@ export const DRIVER_VARIABLE = "SPARKYARD_DRIVER";
 export const ARTIFACTS_VARIABLE = "SPARKYARD_ARTIFACTS_URI";
 
 export interface ModuleSettings {
+    /** The id of this launch of the run. */
     run: string;
+    /** The run's own id, where it has resumed, and how often it has. */
+    resumed?: { id: string; count: number };
+    /** The job's name. */
+    job?: string;
+    /** The URI of the folder for checkpoints. Earlier launches and attempts may have left some there. */
+    checkpoints?: string;
+    /** A folder that is known to have checkpoints, and is only read. It counts while `checkpoints` has none. */
+    restoreFrom?: string;
     /** A folder of the driver's machine, or a URI. Without one, the journal is printed to the driver's output. */
     journal?: string;
     /** The URI of the folder for the run's saved files. */
@@ -23,18 +34,19 @@ export interface ModuleSettings {
     isLocal?: boolean;
 }
 
-/** In sdk/python/sparkyard_job. One imports only from those before it. */
-const PARTS = [
-    "_notices",
-    "_values",
-    "_curves",
-    "_jvm",
-    "_files",
-    "_outputs",
-    "_post",
-    "_journal",
-    "__init__",
-];
+/** `artifacts` is the URI of the run's folder. */
+export function settingsOfRun(
+    { id, resumed, checkpoints }: SubmittedRun,
+    artifacts?: string,
+): ModuleSettings {
+    const inside = (folder?: string): string | undefined => folder && `${folder}/${CHECKPOINTS_FOLDER}`;
+    return {
+        ...{ run: id, artifacts },
+        resumed: resumed && { id: resumed.id, count: resumed.count },
+        checkpoints: inside(checkpoints?.folder.uri ?? artifacts),
+        restoreFrom: inside(checkpoints?.from?.uri),
+    };
+}
 
 /** A job's own file of that name comes first. */
 export const isNamedLikeModule = (file: JobFile): boolean =>
@@ -53,10 +65,17 @@ export function artifactsFolder(root: string, runId: string, { name }: Context):
     return `${root.replace(/\/+$/, "")}/${folder}/${runId}`;
 }
 
-/** The package as one file, which belongs to no run. */
+/** The package as one file, which belongs to no run. Each module comes after those that it imports. */
 export async function moduleText(): Promise<string> {
-    const read = (part: string) => readFile(packagePath(`sdk/python/sparkyard_job/${part}.py`), "utf8");
-    const joined = (await Promise.all(PARTS.map(read))).join("\n\n");
+    const texts = new Map<string, string>();
+    async function add(part: string): Promise<void> {
+        if (texts.has(part)) return;
+        const text = await readFile(packagePath(`sdk/python/sparkyard_job/${part}.py`), "utf8");
+        for (const [, imported] of text.matchAll(/^from \.(\w+) import /gm)) await add(imported!);
+        texts.set(part, text);
+    }
+    await add("__init__");
+    const joined = [...texts.values()].join("\n\n");
     const body = joined.replace(/^from (\.\w+|__future__) import (\([^)]*\)|.*)$/gm, "");
     return `from __future__ import annotations\n${body}`;
 }

@@ -1,13 +1,12 @@
 /** A spark-submit that runs on a host: this machine, or one behind ssh. */
 import { join } from "node:path";
 import type { Context } from "../../common/context";
-import { millisecondsOf } from "../../common/schemas";
 import { type Host, runOrThrow } from "../../host";
 import { DetachedProcess, type Launch } from "../../host/detached";
 import { statePathOn } from "../../host/folders";
 import type { Spark } from "../../host/spark";
 import type { JobContents, LocalFile } from "../job/files";
-import { type DeployMode, type JobSettings, languageOf } from "../job/schema";
+import { type JobSettings, languageOf } from "../job/schema";
 import { assemble, type Submitter } from "./assemble";
 import { prepareBigdl } from "./bigdl";
 import { ROOT_VARIABLE, workingPlace } from "./code";
@@ -17,6 +16,7 @@ import { workingFolder } from "./outputs";
 import type { SubmitPlan, Target } from "./plan";
 import { fileUri, type Placement, placeOnHost, putAll } from "./staging";
 import { locationFor, type RunLocation, type Submission } from "./submission";
+import { allowedMs, runIdOf, type SubmittedRun } from "./submitted-run";
 import { cleanVariables } from "./variables";
 
 /** How a kind of cluster is submitted to. */
@@ -52,7 +52,7 @@ export interface HostSubmission extends Submission {
 
 export async function prepareSubmission(
     job: JobSettings,
-    run: { id: string; deployMode: DeployMode },
+    run: SubmittedRun,
     contents: JobContents,
     recipe: SubmitRecipe,
     context: Context,
@@ -77,13 +77,13 @@ export async function prepareSubmission(
     const startsHere = isDriverHere || job.launcher === "python";
     const prefix = environment && startsHere ? await environmentOn(host, environment, context) : undefined;
     const process = new DetachedProcess(host, location.folder);
-    const start = { id: run.id, host, scratch: process.scratchFolder, isQueued: recipe.isQueued };
+    const start = { id: runIdOf(run), host, scratch: process.scratchFolder, isQueued: recipe.isQueued };
     const place = contents.code && startsHere ? await workingPlace(contents.code, start, context) : undefined;
     const variables = { ...target.variables, ...(place ? { [ROOT_VARIABLE]: place.root } : {}) };
     const submitter: Submitter = {
         ...{ spark, host, prefix },
         target: { ...target, variables },
-        runId: run.id,
+        run,
         folder: location.folder,
         journal: recipe.journal ?? location.folder,
         artifacts: recipe.artifacts ?? (await statePathOn(host, "artifacts")),
@@ -115,7 +115,7 @@ export async function prepareSubmission(
             ...spark.variables,
             ...plan.env,
         },
-        timeoutMs: job.timeout === undefined ? undefined : millisecondsOf(job.timeout),
+        timeoutMs: allowedMs(job, run),
         tethered: recipe.tethered && !host.via,
     };
 

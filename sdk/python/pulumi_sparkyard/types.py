@@ -335,6 +335,13 @@ class SparkJobArgs(TypedDict, total=False):
     """How many more times one `up` tries a job that failed. Default: 0."""
     retry_delay: Input[str | None]
     """The pause before the first retry. It doubles each time, up to ten times this. Default: "30s"."""
+    resumes: Input[int | None]
+    """How often one run may resume from its checkpoint, after a preemption, a lost node, a walltime or a
+    signal. Default: 10."""
+    resume_from: Input[str | None]
+    """A run whose checkpoint this job goes on from, though its inputs differ: an id from `sparkyard
+    history`, or the URI of the run's folder. Once the job has succeeded, taking it out runs nothing
+    again. Example: `"3f9c2a1b"`."""
     triggers: Input[Sequence[Any] | None]
     """Any values, or sparkyard's own resources. The job runs again when one of them changes."""
     wait: Input[bool | None]

@@ -19,8 +19,8 @@ import os
 import sys
 from typing import Any, Mapping
 
+from ._driver import _BATCH, _Run
 from ._files import _artifact_name
-from ._journal import _BATCH, _Run
 from ._notices import _print
 from ._outputs import _temporary_folder
 from ._values import _converted, _metric, _plain, _scalar_types, _step, _whole

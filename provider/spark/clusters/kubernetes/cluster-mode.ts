@@ -127,7 +127,7 @@ export async function prepareInCluster(
     };
     const submitter: Submitter = {
         spark: { home: SPARK_IN_IMAGE, siteConf: {} },
-        runId: run.id,
+        run,
         folder: RUN_FOLDER,
         artifacts: artifactsDir(job.cluster),
         target,

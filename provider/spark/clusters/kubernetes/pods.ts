@@ -2,13 +2,13 @@
 import type { V1Container, V1Pod } from "@kubernetes/client-node";
 import type { Context } from "../../../common/context";
 import { type Conf, confOf } from "../../../common/properties";
-import { millisecondsOf } from "../../../common/schemas";
 import { type Job, languageOf } from "../../job/schema";
 import { secretKeys } from "../../job/secrets";
 import { discoveryScript } from "../../job/sizing";
 import type { Run } from "../../run/record";
 import type { SubmitPlan } from "../../submit/plan";
 import { argumentsOf } from "../../submit/render";
+import { allowedMs } from "../../submit/submitted-run";
 import { driverAdditions, localDirsOf, under } from "./driver-conf";
 import { applicationIdOf, DRIVER_ANNOTATION, driverPodOf, jobLabels, RUN_FOLDER, runLabels } from "./names";
 import type { RunSecret } from "./run-secret";
@@ -146,7 +146,7 @@ export function driverPod(plan: SubmitPlan, input: PodInput, s3a?: S3aDownload):
         spec: {
             restartPolicy: "Never",
             // The timeout holds while no `up` is watching, too.
-            activeDeadlineSeconds: job.timeout ? Math.ceil(millisecondsOf(job.timeout) / 1000) : undefined,
+            activeDeadlineSeconds: job.timeout ? Math.ceil(allowedMs(job, run)! / 1000) : undefined,
         },
         container: { args: [...args, "driver", "--conf", `spark.driver.host=$(${address.name})`, ...submit] },
     });

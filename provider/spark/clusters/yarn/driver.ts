@@ -1,6 +1,5 @@
 import type { Context } from "../../../common/context";
 import { ignoring, Unreachable, UserError } from "../../../common/errors";
-import { millisecondsOf } from "../../../common/schemas";
 import { sleep } from "../../../common/sleep";
 import { openLocation } from "../../../storage";
 import type { Job } from "../../job/schema";
@@ -10,6 +9,7 @@ import { addressOf, observationOfDriver, processDriver, processOf } from "../../
 import type { Run } from "../../run/record";
 import { untilStopped } from "../../run/stopping";
 import { prepareSubmission } from "../../submit/on-host";
+import { allowedMs } from "../../submit/submitted-run";
 import { artifactsDir, connect, journalFolder, journalName } from "./connection";
 import { ApplicationControl } from "./control";
 import { applicationCommand } from "./hadoop-client";
@@ -53,7 +53,7 @@ export async function openYarn(job: Job<YarnCluster>, context: Context): Promise
         const [first, ...duplicates] = await applicationsOf(run);
         for (const duplicate of duplicates.filter((each) => !hasEnded(each))) await control.kill(duplicate);
         if (first && !run.seen && job.timeout && !hasEnded(first)) {
-            await control.limitLifetime(first, run.startedAt + millisecondsOf(job.timeout));
+            await control.limitLifetime(first, run.startedAt + allowedMs(job, run)!);
         }
         return first;
     }

@@ -2,9 +2,9 @@
 import { posix } from "node:path";
 import { digestOf } from "../../../common/digest";
 import type { Entry, Location } from "../../../storage";
+import { isOwnFolder } from "../../../storage/bookkeeping";
 import type { Inventory } from "./outcome";
 import { parquetDigests } from "./parquet";
-import { RECORD_FOLDER } from "./place";
 
 const DRAFT = /\.sparkyard-draft(\/|$)/;
 const UUID = /[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}/g;
@@ -46,7 +46,7 @@ async function contentsOf(
     { store, path }: Location,
     names: readonly string[],
 ): Promise<Contents | undefined> {
-    const counts = (name: string): boolean => name.split("/")[0] !== RECORD_FOLDER && !DRAFT.test(name);
+    const counts = (name: string): boolean => !isOwnFolder(name.split("/")[0]!) && !DRAFT.test(name);
     const entries: Entry[] = [];
     // A bucket does not list the folders above a file.
     const parents = new Set<string>();

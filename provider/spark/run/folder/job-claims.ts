@@ -3,7 +3,7 @@ import { ignoring, isExpected } from "../../../common/errors";
 import type { Location } from "../../../storage";
 import { type Claim, claimsFolder, isNotice, listClaims, removeClaim, writeClaim } from "./claims";
 import type { Place } from "./place";
-import { rootOf, runIdOf } from "./root";
+import { rootOf, idOfFolder } from "./root";
 
 interface Root {
     place: Place;
@@ -29,7 +29,7 @@ export class JobClaims {
     /** False where `gc` has begun to free one of the runs. They lie under one `artifactsDir`. */
     async add(folders: readonly Place[], holder: string): Promise<boolean> {
         const place = rootOf(folders[0]!);
-        const [location, runs] = [await this.open(place), [...new Set(folders.map(runIdOf))]];
+        const [location, runs] = [await this.open(place), [...new Set(folders.map(idOfFolder))]];
         await Promise.all(runs.map((run) => writeClaim(location, { run, owner: this.owner, holder })));
         const { claims } = await this.list(place);
         return !claims.some((claim) => isNotice(claim) && runs.includes(claim.run));

@@ -14,7 +14,7 @@ import { isNotice, listClaims } from "./claims";
 import { type Outcome, readOutcome } from "./outcome";
 import { openPlace, type Place, RECORD_FOLDER } from "./place";
 import { digestOfProduct, inspected, type Product } from "./product";
-import { artifactsRoot, runIdOf } from "./root";
+import { artifactsRoot, idOfFolder } from "./root";
 
 export interface Reusable {
     /** The run of the same inputs. */
@@ -79,9 +79,14 @@ async function reusableIn({ root, place, key, going }: Search, name: string): Pr
     };
     // The jobs downstream were given the earlier run's URIs.
     if (going.includes(outcome.id)) return undefined;
-    if (sameAs && !going.includes(runIdOf({ uri: sameAs }))) {
+    if (sameAs && !going.includes(idOfFolder({ uri: sameAs }))) {
         const path = sameAs.split("/").slice(-2).join("/");
-        const kept = { ...own, runId: runIdOf({ uri: sameAs }), folder: placeOf(path), inventory: undefined };
+        const kept = {
+            ...own,
+            runId: idOfFolder({ uri: sameAs }),
+            folder: placeOf(path),
+            inventory: undefined,
+        };
         const product = await inspected(kept, inside(root, path));
         if (product && digestOfProduct(product) === digestOfProduct(own)) return { folder, outcome, product };
     }
@@ -102,7 +107,7 @@ export async function findReusable(
     const notes = (await root.store.list(notesOf(root, key).path).catch(unlessClosed)) ?? [];
     const runs = notes.flatMap(({ name, modifiedMs }) => {
         const [, id, job] = /^([\da-f]{16})\.([\w-][\w.-]*)$/.exec(name) ?? [];
-        const rank = history.findLastIndex(({ folder }) => folder && runIdOf(folder) === id);
+        const rank = history.findLastIndex(({ folder }) => folder && idOfFolder(folder) === id);
         return job ? [{ name: `${job}/${id}`, rank, modifiedMs }] : [];
     });
     const claims = runs.length > 0 ? await listClaims(root).catch(unlessClosed) : [];

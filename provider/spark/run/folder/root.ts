@@ -31,7 +31,7 @@ export async function folderOfRun(session: Session, id: string): Promise<Place |
 /** The `artifactsDir` that holds a run's folder. */
 export const rootOf = (folder: Place): Place => ({ ...folder, uri: folder.uri.replace(/(\/[^/]+){2}$/, "") });
 
-export const runIdOf = ({ uri }: Place): string => uri.slice(uri.lastIndexOf("/") + 1);
+export const idOfFolder = ({ uri }: Place): string => uri.slice(uri.lastIndexOf("/") + 1);
 
 const RUN_FOLDER = /(?:(?:file|hdfs|viewfs|s3a?):|^|(?<==))\/[^,=\n]*?\/[\da-f]{16}(?![^/,\s"'])/g;
 

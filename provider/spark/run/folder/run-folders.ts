@@ -11,7 +11,7 @@ import type { Place } from "./place";
 import { artifactsOf, digestOfProduct, inspected, type Product, productOfRun, type Made } from "./product";
 import { Recorder } from "./recorder";
 import type { Reusable } from "./reusable";
-import { folderOfRun, foldersNamedBy, rootOf, runIdOf } from "./root";
+import { folderOfRun, foldersNamedBy, rootOf, idOfFolder } from "./root";
 
 export class RunFolders {
     /** That of the job's last success. */
@@ -118,7 +118,7 @@ export class RunFolders {
         const folders = [run.reuses?.folder ?? run.folder, this.product?.folder];
         const named = [...folders, ...foldersNamedBy(this.session.job)]
             .flatMap((each) => each ?? [])
-            .map(runIdOf);
+            .map(idOfFolder);
         this.session.context.onceStored(() =>
             this.claims.release(({ run: id, holder }) => holder === run.id && named.includes(id)),
         );
