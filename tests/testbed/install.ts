@@ -14,6 +14,7 @@ import { installActionlint, installCondaLock, installPixi, installPoetry } from 
 import { buildRelease, RELEASES } from "./releases";
 import { installMoto } from "./s3";
 import { COMMON_SPARK_VERSION, quickSpark, sparkHome } from "./spark";
+import { torchEnvironment, xgboostEnvironment } from "./torch";
 
 /** Lanes run side by side, and the steps of each in turn. */
 const LANES: Record<string, () => Promise<unknown>>[] = [
@@ -33,6 +34,8 @@ const LANES: Record<string, () => Promise<unknown>>[] = [
         Spark: () => quickSpark().then(() => sparkHome(COMMON_SPARK_VERSION)),
         "Debian's packages": () => installFromDebian(...DEBIAN_SYSTEMS),
         "earlier releases": () => Promise.all(RELEASES.map(buildRelease)),
+        PyTorch: torchEnvironment,
+        XGBoost: xgboostEnvironment,
     },
 ];
 
