@@ -6,8 +6,10 @@ import contextlib
 import os
 import re
 import shutil
+import stat
 import tempfile
 import zlib
+from typing import Iterator
 
 from ._jvm import _hadoop, _put_in_place, _spark
 from ._notices import _LONGEST_NAME, _called, _warn
@@ -47,6 +49,35 @@ def _artifact_name(call: str, name: str) -> str:
     return stored
 
 
+def _contents(
+    call: str, path: str, inside: str = "", above: tuple[tuple[int, int], ...] = ()
+) -> Iterator[tuple[str, str, os.stat_result]]:
+    """A file, or a folder and all that it holds, with links followed. Each comes with its path from the top."""
+    try:
+        status = os.stat(path)
+    except OSError as error:
+        if os.path.islink(path):
+            fault = f"{path} is a link to {os.readlink(path)}, which leads nowhere. Remove the link or mend it"
+        elif isinstance(error, FileNotFoundError):
+            fault = f"there is no {path} on this machine"
+        else:
+            raise
+        raise FileNotFoundError(f"sparkyard_job.{call}: {fault}.") from None
+    identity = status.st_dev, status.st_ino
+    if identity in above:
+        raise ValueError(f"sparkyard_job.{call}: {path} leads to a folder that holds it. Remove the link.")
+    if not stat.S_ISDIR(status.st_mode) and not stat.S_ISREG(status.st_mode):
+        raise ValueError(f"sparkyard_job.{call}: {path} is neither a file nor a folder. Move it elsewhere.")
+    yield path, inside, status
+    for name in sorted(os.listdir(path)) if stat.S_ISDIR(status.st_mode) else []:
+        if not name.endswith(_DRAFT) and not (name == "lost+found" and os.path.ismount(path)):
+            yield from _contents(call, os.path.join(path, name), f"{inside}/{name}", (*above, identity))
+
+
+def _is_real_folder(path: str) -> bool:
+    return os.path.isdir(path) and not os.path.islink(path)
+
+
 def _link_under_storable_names(source: str, link: str) -> None:
     if not os.path.isdir(source):
         return os.symlink(source, link)
@@ -79,7 +110,7 @@ def _copy_through_hadoop(source: str, uri: str) -> None:
 
 
 def _remove(path: str) -> None:
-    if os.path.isdir(path) and not os.path.islink(path):
+    if _is_real_folder(path):
         # The copy of a read-only folder is read-only too.
         for folder, _, _ in os.walk(path):
             with contextlib.suppress(OSError):
