@@ -1,11 +1,12 @@
-"""Lets a Spark job's driver tell pulumi-sparkyard how it is doing, and what came of it.
+"""Lets a Spark job tell pulumi-sparkyard how it is doing and what came of it, and go on after an interruption.
 
     sparkyard_job.log(step=epoch, loss=loss)            # on the job's row, and in its history
     sparkyard_job.report(accuracy=accuracy)             # the job's `result`
     sparkyard_job.save("model.pt")                      # kept with the run
     frame.write.parquet(sparkyard_job.output("table"))  # the same, for what the cluster writes
+    sparkyard_job.checkpoint("state")                   # for `restore("state")`, after an interruption
 
-Anywhere but in a job's driver, these print, and keep nothing with a run.
+These work in the driver, in tasks, and in the processes that either starts. Outside a run they print, and keep nothing.
 A value that `log` or `report` cannot keep is left out with a warning.
 """
 
@@ -17,19 +18,28 @@ import base64
 import json
 import os
 import sys
-from typing import Any, Mapping
+import time
+from typing import Any, Mapping, NamedTuple
 
+from ._archive import _pack, _unpack
+from ._contexts import _CHANNEL_VARIABLE, _give_tasks, _open_to_tasks
 from ._driver import _BATCH, _Run
-from ._files import _artifact_name
+from ._files import _artifact_name, _contents
+from ._gpus import gpus
 from ._notices import _print
 from ._outputs import _temporary_folder
+from ._server import _Server
+from ._tasks import _is_under_a_task
+from ._time import _note_checkpoint, _time_is_short
 from ._values import _converted, _metric, _plain, _scalar_types, _step, _whole
+from ._worker import _Worker
 
-__all__ = ["log", "output", "report", "save"]
+__all__ = ["checkpoint", "gpus", "log", "output", "report", "restore", "run", "save", "time_is_short"]
 
 # The copy that travels with a run has the run's settings here.
 _SETTINGS = ""
-_DRIVER_VARIABLE = "SPARKYARD_DRIVER"
+# `sparkyard exec` sets it to the id in those settings.
+_BY_HAND_VARIABLE = "SPARKYARD_DRIVER"
 
 
 def log(*mappings: Mapping[str, Any], step: Any = None, **values: Any) -> None:
@@ -46,6 +56,8 @@ def log(*mappings: Mapping[str, Any], step: Any = None, **values: Any) -> None:
         values = _converted("log", (*mappings, values), _metric)
         step = _step(values.pop("step", step))
     if _run is None:
+        if _worker is not None:
+            return _worker.log(step, values)
         return _show("log", values if step is None else {"step": step, **values})
     _run.pending.append((step, values))
     if len(_run.pending) >= _BATCH:
@@ -55,37 +67,77 @@ def log(*mappings: Mapping[str, Any], step: Any = None, **values: Any) -> None:
 def report(*mappings: Mapping[str, Any], **values: Any) -> None:
     """Adds to the job's `result`. It takes what JSON holds, and NumPy's and PyTorch's numbers and arrays."""
     plain = _converted("report", (*mappings, values), _plain)
-    if _run is None:
+    keeper = _run or _worker
+    if keeper is None:
         _show("report", plain)
     else:
-        _run.report(plain)
+        keeper.report(plain)
 
 
-def save(path: str | os.PathLike[str], name: str | None = None) -> str:
-    """Keeps a file or a folder of the driver with the run, as `name` or by its own name. Returns its URI."""
-    source = os.path.abspath(path)
-    name = os.path.basename(source) if name is None else name
-    if not os.path.exists(source):
-        raise FileNotFoundError(f"sparkyard_job.save: there is no {source} on the driver's machine.")
-    stored = _artifact_name("save", name)
-    if _run is not None:
-        return _run.save(source, stored)
+def save(path: str | os.PathLike[str], name: str | os.PathLike[str] | None = None) -> str:
+    """Keeps a file or a folder with the run, as `name` or by its own name. Returns its URI."""
+    source = _source_of("save", path)
+    stored = _artifact_name("save", os.path.basename(source) if name is None else name)
+    keeper = _run or _worker
+    if keeper is not None:
+        return keeper.save(source, stored)
     _show("save", {stored: source})
     return f"file://{source}"
 
 
-def output(name: str) -> str:
+def output(name: str | os.PathLike[str]) -> str:
     """Returns a URI in the run's folder where nothing lies yet. The job has to write a file or a folder there.
 
-    The same name gives the same URI again. Anywhere but in a job's driver, it leads to a temporary folder.
+    The same name gives the same URI again, in every process. Outside a run, it leads to a temporary folder.
     """
     stored = _artifact_name("output", name)
-    if _run is not None:
-        return _run.output(stored)
+    keeper = _run or _worker
+    if keeper is not None:
+        return keeper.output(stored)
     path = os.path.join(_temporary_folder(os.getpid()), stored)
     os.makedirs(os.path.dirname(path), exist_ok=True)
     _show("output", {stored: path})
     return f"file://{path}"
+
+
+def checkpoint(path: str | os.PathLike[str]) -> None:
+    """Keeps a file or a folder for `restore`, under the last part of its path. Returns once it is safely stored."""
+    source = _source_of("checkpoint", path)
+    keeper = _run or _worker
+    if keeper is None:
+        return _show("checkpoint", {os.path.basename(source): source})
+    started = time.monotonic()
+    keeper.checkpoint(os.path.basename(source), lambda stream: _pack(source, stream))
+    _note_checkpoint(time.monotonic() - started)
+
+
+def restore(path: str | os.PathLike[str]) -> bool:
+    """Puts the latest checkpoint with this path's last part there, and says whether there was one."""
+    target = os.path.abspath(os.fsdecode(path))
+    keeper = _run or _worker
+    if keeper is None:
+        _show("restore", {os.path.basename(target): "none outside a run"})
+        return False
+    return keeper.restore(os.path.basename(target), lambda stream: _unpack(stream, target))
+
+
+def time_is_short() -> bool:
+    """Turns true in time for one more checkpoint: ahead of the job's `timeout` or a pool's walltime, and on SIGTERM.
+
+    Go on after that checkpoint: a script that exits with 0 ahead of a deadline has succeeded.
+    """
+    is_short = _time_is_short(is_worker=_worker is not None)
+    if _worker is not None and _worker.start_reading_clock():
+        return _time_is_short(is_worker=True)
+    return is_short
+
+
+def _source_of(call: str, path: str | os.PathLike[str]) -> str:
+    """Raises for what cannot be copied, in every process alike and before anything is sent."""
+    source = os.path.abspath(os.fsdecode(path))
+    for _ in _contents(call, source):
+        pass
+    return source
 
 
 def _show(call: str, values: Mapping[str, Any]) -> None:
@@ -94,28 +146,52 @@ def _show(call: str, values: Mapping[str, Any]) -> None:
     _print(" ".join([f"sparkyard_job.{call}:", *words]), sys.stdout)
 
 
-def _is_driver(run_id: str) -> bool:
+class RunInfo(NamedTuple):
+    """Outside a run, the texts are empty."""
+
+    # It stays the same when the run resumes.
+    id: str = ""
+    # The job's.
+    name: str = ""
+    # How often the run has resumed.
+    resumes: int = 0
+
+
+def _info_in(settings: dict[str, Any]) -> RunInfo:
+    resumed = settings.get("resumed") or {"id": settings["run"], "count": 0}
+    return RunInfo(resumed["id"], settings.get("job") or "", resumed["count"])
+
+
+def _become_worker() -> None:
+    global _run, _worker
+    if _run is not None:
+        _run, _worker = None, _Worker(json.loads(_channel_of_children))
+
+
+def _start() -> tuple[_Run | None, _Worker | None, RunInfo]:
     """Executors get this file too, and so do the processes that the driver starts."""
-    if any(name.startswith("PYTHON_WORKER_FACTORY_") for name in os.environ):
-        return False
-    own = f"{run_id} {os.getpid()}"
-    claim = os.environ.get(_DRIVER_VARIABLE, "")
-    if claim.startswith(run_id) and claim != own:
-        return False
-    os.environ[_DRIVER_VARIABLE] = own
-    return True
-
-
-def _start() -> _Run | None:
     settings = json.loads(base64.b64decode(_SETTINGS)) if _SETTINGS else None
-    return _Run(settings) if settings and _is_driver(settings["run"]) else None
+    channel = json.loads(os.environ.get(_CHANNEL_VARIABLE, "null"))
+    # An environment may have the package installed, without any settings.
+    if channel and (settings is None or settings["run"] == channel["run"]):
+        worker = _Worker(channel)
+        if not _is_under_a_task():
+            _open_to_tasks(worker.channel_of_context)
+        return None, worker, _info_in(channel)
+    if settings is None:
+        return None, None, RunInfo()
+    if os.environ.get(_BY_HAND_VARIABLE) == settings["run"]:
+        if not _is_under_a_task():
+            _give_tasks(lambda _: {_BY_HAND_VARIABLE: settings["run"]})
+        return None, None, RunInfo()
+    if _is_under_a_task():
+        fault = "the driver had not imported sparkyard_job when it made this task. Import it at the top of the script"
+        return None, _Worker({"fault": fault}), _info_in(settings)
+    own = _Run(settings)
+    _open_to_tasks(_Server(own, settings).channel_of_context)
+    os.register_at_fork(after_in_child=_become_worker)
+    return own, None, _info_in(settings)
 
 
-def _leave_to_parent() -> None:
-    global _run
-    _run = None
-
-
-_run = _start()
-if _run is not None:
-    os.register_at_fork(after_in_child=_leave_to_parent)
+_run, _worker, run = _start()
+_channel_of_children = os.environ.get(_CHANNEL_VARIABLE, "")
