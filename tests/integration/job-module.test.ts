@@ -149,21 +149,21 @@ test("a name too many is left out with one warning, and the job goes on", async 
     expect(stderr).toMatch(/^sparkyard_job.log: m50 is left out.*\n$/);
 });
 
-test("threads log together, and the driver's own processes only print", async () => {
+test("threads log together, and the driver's report counts before its children's", async () => {
     const script = `
 import multiprocessing, threading
 def child():
-    sparkyard_job.report(by="child")
+    sparkyard_job.report(by="child", **{multiprocessing.current_process().name: True})
 if __name__ == "__main__":
     threads = [threading.Thread(target=lambda: [sparkyard_job.log(n=1.0) for _ in range(20000)]) for _ in range(4)]
     [thread.start() for thread in threads], [thread.join() for thread in threads]
     sparkyard_job.report(by="driver")
     for method in ["fork", "spawn"]:
-        process = multiprocessing.get_context(method).Process(target=child)
+        process = multiprocessing.get_context(method).Process(target=child, name=method)
         process.start(), process.join()`;
     const { journal, stdout } = await asDriver(script);
-    expect(stdout).toBe("sparkyard_job.report: by=child\n".repeat(2));
-    expect(journal!.result).toEqual({ by: "driver" });
+    expect(stdout).toBe("");
+    expect(journal!.result).toEqual({ by: "driver", fork: true, spawn: true });
     expect(journal!.curves[0].points.at(-1)).toEqual([79999, 1]);
 });
 

@@ -9,7 +9,7 @@ import { type JobFile, MODULE_NAME, nameInUri } from "../job/files";
 import { outputLocation } from "./outputs";
 import type { SubmittedRun } from "./submitted-run";
 
-/** Set by the driver to its run and process ids. Any other process of that run only prints. */
+/** Where it holds the run's id, the command was started by hand, and the module only prints. */
 export const DRIVER_VARIABLE = "SPARKYARD_DRIVER";
 
 /** Every driver finds the URI of its run's folder in it. */

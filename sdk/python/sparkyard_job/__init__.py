@@ -172,8 +172,10 @@ def _start() -> tuple[_Run | None, _Worker | None, RunInfo]:
     """Executors get this file too, and so do the processes that the driver starts."""
     settings = json.loads(base64.b64decode(_SETTINGS)) if _SETTINGS else None
     channel = json.loads(os.environ.get(_CHANNEL_VARIABLE, "null"))
+    # A driver may replace its own program with another, which is then the driver.
+    is_own = channel and channel.get("driver") == os.getpid() and not _is_under_a_task()
     # An environment may have the package installed, without any settings.
-    if channel and (settings is None or settings["run"] == channel["run"]):
+    if channel and not is_own and (settings is None or settings["run"] == channel["run"]):
         worker = _Worker(channel)
         if not _is_under_a_task():
             _open_to_tasks(worker.channel_of_context)
@@ -188,7 +190,8 @@ def _start() -> tuple[_Run | None, _Worker | None, RunInfo]:
         fault = "the driver had not imported sparkyard_job when it made this task. Import it at the top of the script"
         return None, _Worker({"fault": fault}), _info_in(settings)
     own = _Run(settings)
-    _open_to_tasks(_Server(own, settings).channel_of_context)
+    server = _Server(own, settings)
+    _open_to_tasks(lambda address, host: (_worker or server).channel_of_context(address, host))
     os.register_at_fork(after_in_child=_become_worker)
     return own, None, _info_in(settings)
 

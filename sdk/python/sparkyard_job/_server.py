@@ -49,7 +49,7 @@ class _Server:
 
     def __init__(self, run: _Run, settings: dict[str, Any]) -> None:
         self.run = run
-        self.about = {name: settings.get(name) for name in ("run", "resumed", "job")}
+        self.about = {"driver": os.getpid(), **{name: settings.get(name) for name in ("run", "resumed", "job")}}
         self.contexts = 0
         self.threads: dict[threading.Thread, _Link] = {}
         secret = os.urandom(32).hex()

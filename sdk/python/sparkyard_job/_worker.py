@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import atexit
 import contextlib
+import json
 import os
 import socket
 import sys
@@ -111,7 +112,8 @@ class _Worker:
 
     def leave_note(self) -> None:
         """Now, since the process may be killed. It is withdrawn if the values get through after all."""
-        if not self.has_note:
+        # A driver that has given no channel expects no note either, and Spark 3 would hang on one.
+        if not self.has_note and "run" in self.channel:
             self.note, self.has_note = self.task.leave_note(self.loss()), True
 
     def withdraw_note(self) -> None:
@@ -177,7 +179,11 @@ class _Worker:
         return answer
 
     def channel_of_context(self, address: str, host: str) -> str:
-        return str(self.ask("context", address, host))
+        """For a child of the driver that starts Spark itself."""
+        try:
+            return str(self.ask("context", address, host))
+        except OSError:
+            return json.dumps({**self.channel, "fault": "the process that started Spark could not reach it either"})
 
     def output(self, name: str) -> str:
         return str(self.ask("output", name))

@@ -110,6 +110,8 @@ def insist_on_context(lent: str, seconds: float) -> None:
 
 
 def run_order(order: Dict[str, Any], scratch: str) -> None:
+    if "timeLimit" in order:
+        os.environ["SPARKYARD_TIME_LIMIT"] = order["timeLimit"]
     script = place_files(order)
     lent = os.path.join(scratch, "lent")
     if order["onYarn"] and order["inCluster"]:
