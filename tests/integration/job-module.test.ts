@@ -110,7 +110,7 @@ os.chmod("out/closed", 0o700)`;
 });
 
 test.each([
-    ["save('absent')", "absent on the driver's machine"],
+    ["save('absent')", "absent on this machine"],
     ["save('job.py', '../job.py')", "is not a name"],
     ["save('job.py', '/job.py')", "is not a name"],
     ["save('.')", "holds the folder that it would be saved in"],

@@ -51,7 +51,8 @@ class _Feed:
         return True
 
     def send(self) -> None:
-        if not self.sending.acquire(blocking=False):
+        # Nobody holds it for longer than a system call, unless this is a signal handler in the holder's own thread.
+        if not self.sending.acquire(timeout=0.05):
             return
         try:
             while self.lines:
@@ -96,7 +97,7 @@ class _Feed:
             number = self.ask_for_clock()
             with contextlib.suppress(OSError):
                 link.send_at_once()
-                self.wait_until(lambda: self.send() or self.confirmed >= number, seconds)
+                self.wait_until(lambda: self.confirmed >= number, seconds)
                 link.send_at_once(False)
             self.is_confirmed &= self.confirmed >= number
         return self.is_confirmed
