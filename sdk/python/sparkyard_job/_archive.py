@@ -10,7 +10,7 @@ import tempfile
 import zlib
 from typing import IO, Iterator, cast
 
-from ._files import _DRAFT, _contents, _is_real_folder, _remove
+from ._files import _CHECKPOINTS_FOLDER, _DRAFT, _contents, _is_real_folder, _remove
 
 _TAR_BLOCK = 512
 _BYTES_AT_ONCE = 1024 * 1024
@@ -183,7 +183,7 @@ def _move_over(new: str, old: str, keeps_others: bool) -> None:
     names = set(os.listdir(new))
     for name in names:
         _move_over(os.path.join(new, name), os.path.join(old, name), keeps_others)
-    for name in set() if keeps_others else set(os.listdir(old)) - names - {"lost+found"}:
+    for name in set() if keeps_others else set(os.listdir(old)) - names - {"lost+found", _CHECKPOINTS_FOLDER}:
         if not name.endswith(_DRAFT):
             with contextlib.suppress(FileNotFoundError):
                 _remove(os.path.join(old, name))

@@ -1,4 +1,4 @@
-"""The names of artifacts, and the copying of files into a run's folder."""
+"""The names of artifacts, and what is done with this machine's files."""
 
 from __future__ import annotations
 
@@ -7,21 +7,22 @@ import os
 import re
 import shutil
 import stat
-import tempfile
 import zlib
 from typing import Iterator
 
-from ._jvm import _hadoop, _put_in_place, _spark
 from ._notices import _LONGEST_NAME, _called, _warn
 
 _ON_DISK = "file://"
 _DRAFT = ".sparkyard-draft"
+# A whole new version, for the moment in which it takes the place of the old one.
+_NEXT = ".sparkyard-next"
+_CHECKPOINTS_FOLDER = ".sparkyard-checkpoints"
 # A file system allows 255, and a draft's name is longer than its file's.
 _MOST_BYTES_IN_A_NAME = 255 - len(_DRAFT)
 # Hadoop takes no colon, a lone surrogate stands for a byte that is not text, and "<{%" is a colour to Pulumi.
 _UNFIT_IN_A_NAME = re.compile(r"[:\x00\ud800-\udfff]|<(?=\{%)")
-# The run's record has the first name, and what has the second is taken for unfinished.
-_RESERVED = re.compile(r"(^\.(?=sparkyard-record(/|$))|\.(?=sparkyard-draft(/|$)))", re.IGNORECASE)
+# The run's record and checkpoints have the first names, and what has the others is taken for unfinished.
+_RESERVED = re.compile(r"(^\.(?=sparkyard-(record|checkpoints)(/|$))|\.(?=sparkyard-(draft|next)(/|$)))", re.IGNORECASE)
 
 
 def _storable(name: str) -> str:
@@ -40,7 +41,8 @@ def _storable(name: str) -> str:
     return next(filter(fits, [f"{stem}-{checksum}{extension}", checksum + extension, checksum]))
 
 
-def _artifact_name(call: str, name: str) -> str:
+def _artifact_name(call: str, given: str | os.PathLike[str]) -> str:
+    name = os.fsdecode(given) if isinstance(given, os.PathLike) else given
     if not isinstance(name, str) or {"", ".", ".."} & set(name.split("/")):
         raise ValueError(f'sparkyard_job.{call}: {name!r} is not a name such as "model.pt". Give another `name`.')
     stored = _storable(name)
@@ -70,43 +72,13 @@ def _contents(
         raise ValueError(f"sparkyard_job.{call}: {path} is neither a file nor a folder. Move it elsewhere.")
     yield path, inside, status
     for name in sorted(os.listdir(path)) if stat.S_ISDIR(status.st_mode) else []:
-        if not name.endswith(_DRAFT) and not (name == "lost+found" and os.path.ismount(path)):
+        is_own = name.endswith(_DRAFT) or name == _CHECKPOINTS_FOLDER
+        if not is_own and not (name == "lost+found" and os.path.ismount(path)):
             yield from _contents(call, os.path.join(path, name), f"{inside}/{name}", (*above, identity))
 
 
 def _is_real_folder(path: str) -> bool:
     return os.path.isdir(path) and not os.path.islink(path)
-
-
-def _link_under_storable_names(source: str, link: str) -> None:
-    if not os.path.isdir(source):
-        return os.symlink(source, link)
-    os.mkdir(link)
-    for name in os.listdir(source):
-        stored = _storable(name) if _UNFIT_IN_A_NAME.search(name) else name
-        if stored != name:
-            _warn("save", f"{_called(name)} in a folder is saved as {stored}, since not every store can hold its name.")
-        _link_under_storable_names(os.path.join(source, name), os.path.join(link, stored))
-
-
-def _copy_through_hadoop(source: str, uri: str) -> None:
-    classes, store, path = _hadoop(uri)
-    draft = path.suffix(_DRAFT)
-    store.delete(draft, True)
-    names = [source, *(name for _, folders, files in os.walk(source) for name in folders + files)]
-    try:
-        with contextlib.ExitStack() as stack:
-            if any(map(_UNFIT_IN_A_NAME.search, names)):
-                link = os.path.join(stack.enter_context(tempfile.TemporaryDirectory()), "saved")
-                _link_under_storable_names(source, link)
-                source = link
-            classes.FileUtil.copy(_spark()._jvm.java.io.File(source), store, draft, False, store.getConf())
-        _put_in_place(store, draft, path)
-    except BaseException:
-        # The first error is the one to tell.
-        with contextlib.suppress(Exception):
-            store.delete(draft, True)
-        raise
 
 
 def _remove(path: str) -> None:
@@ -118,24 +90,3 @@ def _remove(path: str) -> None:
         shutil.rmtree(path)
     elif os.path.lexists(path):
         os.remove(path)
-
-
-def _copy_on_disk(source: str, target: str) -> None:
-    if os.path.realpath(target).startswith(os.path.join(os.path.realpath(source), "")):
-        raise ValueError(f"sparkyard_job.save: {source} holds the folder that it would be saved in.")
-    draft = target + _DRAFT
-    os.makedirs(os.path.dirname(target), exist_ok=True)
-    _remove(draft)
-    try:
-        if os.path.isdir(source):
-            shutil.copytree(source, draft)
-        else:
-            shutil.copyfile(source, draft)
-        if os.path.isdir(target) or os.path.isdir(draft):
-            _remove(target)
-        os.replace(draft, target)
-    except BaseException:
-        # A draft would keep a full disk full.
-        with contextlib.suppress(OSError):
-            _remove(draft)
-        raise

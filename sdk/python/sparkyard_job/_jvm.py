@@ -17,6 +17,11 @@ def _context() -> Any:
     return context if getattr(context, "_jsc", None) else None
 
 
+def _has_had_context() -> bool:
+    """Also after it has been stopped."""
+    return _spark() is not None and getattr(sys.modules["pyspark"].SparkFiles, "_sc", True) is not None
+
+
 def _stage() -> dict[str, int] | None:
     try:
         tracker = _context()._jsc.statusTracker()
@@ -46,7 +51,13 @@ def _hadoop(uri: str, is_shared: bool = True) -> tuple[Any, Any, Any]:
     return apache.hadoop.fs, store, path
 
 
-def _put_in_place(store: Any, draft: Any, path: Any) -> None:
-    store.delete(path, True)
-    if not store.rename(draft, path):
-        raise OSError(f"sparkyard_job: {path.toString()} could not be written.")
+def _rename_over(store: Any, draft: Any, path: Any) -> bool:
+    """Says whether the store could replace the file in one step, as HDFS can."""
+    if store.getUri().getScheme() not in ("hdfs", "webhdfs", "swebhdfs"):
+        return False
+    gateway = _spark()._gateway
+    rename = gateway.jvm.org.apache.hadoop.fs.Options.Rename
+    options = gateway.new_array(rename, 1)
+    options[0] = rename.OVERWRITE
+    store.rename(draft, path, options)
+    return True

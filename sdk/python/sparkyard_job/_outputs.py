@@ -13,6 +13,7 @@ from typing import Any
 from ._files import _DRAFT, _ON_DISK, _remove
 from ._jvm import _context, _hadoop
 from ._notices import _warn
+from ._stores import _store_at
 
 # What Spark makes before it has written anything.
 _OF_A_WRITE = re.compile(r"_temporary$|\.spark-staging-|__magic")
@@ -45,15 +46,9 @@ def _make_room(uri: str) -> None:
 
 def _is_written(uri: str) -> bool:
     """A folder with nothing in it is not: a write that has failed leaves one."""
-    if uri.startswith(_ON_DISK):
-        path = uri[len(_ON_DISK) :]
-        if not os.path.isdir(path):
-            return os.path.exists(path)
-        return any(not _OF_A_WRITE.match(name) for name in os.listdir(path))
-    _, store, target = _hadoop(uri)
-    if not store.isDirectory(target):
-        return bool(store.exists(target))
-    return any(not _OF_A_WRITE.match(status.getPath().getName()) for status in store.listStatus(target))
+    store = _store_at(uri)
+    kind = store.kind(uri)
+    return any(not _OF_A_WRITE.match(name) for name in store.names(uri)) if kind == "folder" else kind is not None
 
 
 def _executors_see(context: Any, folder: str) -> bool | None:

@@ -7,7 +7,7 @@ import os
 import zlib
 from typing import Any
 
-from ._jvm import _hadoop, _put_in_place
+from ._jvm import _hadoop, _rename_over
 
 # A longer line of a container's log may be cut by other output.
 _PIECE_LENGTH = 3000
@@ -32,11 +32,15 @@ class _Post:
             return os.replace(file.name, f"{self.folder}/{name}")
         self.in_hadoop = self.in_hadoop or _hadoop(self.folder)
         classes, store, folder = self.in_hadoop
-        draft = classes.Path(folder, f"{name}.new")
+        draft, path = classes.Path(folder, f"{name}.new"), classes.Path(folder, name)
         stream = store.create(draft, True)
         stream.write(bytearray(text, "ascii"))
         stream.close()
-        _put_in_place(store, draft, classes.Path(folder, name))
+        if not _rename_over(store, draft, path):
+            # The reader takes the draft while there is nothing else.
+            store.delete(path, False)
+            if not store.rename(draft, path):
+                raise OSError(f"sparkyard_job: {path.toString()} could not be written.")
 
     def print(self, name: str, text: str) -> None:
         packed = base64.b64encode(zlib.compress(text.encode())).decode()
