@@ -84,9 +84,14 @@ program
 
 program
     .command("logs")
-    .description("print the output of a job's driver, or a pool's log")
+    .description("print the output of a job's driver or executors, or a pool's log")
     .argument("<name>", "a job or a pool")
     .option("-f, --follow", "keep printing until it ends")
+    .option("--executor <id>", "the executor with this id in Spark (default: the driver)")
+    .addOption(
+        new Option("--all", "the driver and every executor, with a label on each line").conflicts("executor"),
+    )
+    .option("--run <id>", "a run from the history, with all its launches (default: the latest launch)")
     .action(action(async (name, options) => (await import("./logs")).logs(name, options)));
 
 program

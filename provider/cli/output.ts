@@ -24,6 +24,8 @@ export interface Options {
     descending?: boolean;
     last?: number;
     run?: string;
+    executor?: string;
+    all?: boolean;
     output?: string;
     force?: boolean;
     via?: string;

@@ -7,6 +7,7 @@ import type { JobContents } from "../job/files";
 import type { Job } from "../job/schema";
 import { jobSecretValues } from "../job/secrets";
 import type { Submission } from "../submit/submission";
+import type { ExecutorLogs } from "./executor-logs";
 import type { DocumentName } from "./journal/documents";
 import type { Run, ReportedState } from "./record";
 import type { Spares } from "./spare/types";
@@ -37,6 +38,8 @@ export interface ClusterDriver {
     recentOutput(run: Run): Promise<string>;
     /** All that the driver prints, as it comes. */
     openLog(run: Run): LogReader;
+    /** Where the kind has executors whose logs can be had. The run may have been cleaned up. */
+    executorLogs?(run: Run): ExecutorLogs;
     /** What the run's `sparkyard_job` has last written under this name, if anything. */
     document(run: Run, name: DocumentName): Promise<string | undefined>;
     /** Resolves once nothing of the run is running, and throws if that takes too long. The run may never have started. */

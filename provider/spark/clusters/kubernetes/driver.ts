@@ -11,6 +11,7 @@ import { untilStopped } from "../../run/stopping";
 import { connect } from "./connection";
 import { withImageSpark } from "./connector";
 import { DELETE_EXECUTORS, withExecutorAdvice } from "./diagnosis";
+import { executorLogsInPods } from "./executor-logs";
 import { HindranceTimer } from "./hindrance-timer";
 import { driverPodOf, executorsOf, jobLabels, ofJob, ofRun, secretOf } from "./names";
 import { Observer } from "./observer";
@@ -84,6 +85,7 @@ export async function openKubernetes(
         driverOutput,
         recentOutput: (run) => logOf(run).recentOutput(run),
         openLog: (run) => logOf(run).openLog(run),
+        executorLogs: (run) => executorLogsInPods(run, api),
         document: (run, name) => logOf(run).document(run, name),
 
         async stop(run) {

@@ -1,4 +1,4 @@
-/** The log of a run's driver pod, which also carries the run's journal. */
+/** The log of a run's pod. That of the driver also carries the run's journal. */
 import type { V1Pod } from "@kubernetes/client-node";
 import { isWorthAskingAgain, UserError } from "../../../common/errors";
 import { afterCut, type LogReader } from "../../../host/log-reader";
@@ -47,6 +47,36 @@ async function documentInStream(
     return whole;
 }
 
+/** Only a stream follows a log through its rotation. One that breaks is taken up again by its time stamps. */
+export function containerLog(
+    api: Api,
+    pod: string,
+    findContainer: () => Promise<string | undefined>,
+): LogReader {
+    const place = new PlaceInLog();
+    async function* newText(isLast: boolean): AsyncIterable<string> {
+        const container = await findContainer();
+        if (!container) return;
+        const query = { container, timestamps: true, follow: !isLast, ...place.resume() };
+        try {
+            for await (const text of api.logStream(pod, query)) yield place.ifNew(text);
+        } catch (error) {
+            // A job that prints nothing for a while lets the stream time out.
+            if (isLast || !isWorthAskingAgain(error)) throw error;
+        }
+    }
+    // One after the other, since a document's piece may have landed within a secret.
+    const own = new MaskedLines(withoutDocuments);
+    let masked: MaskedLines | undefined;
+    return {
+        async *read(isLast, mask) {
+            masked ??= new MaskedLines(mask);
+            for await (const text of newText(isLast)) yield masked.add(own.add(text));
+            if (isLast) yield masked.add(own.end()) + masked.end();
+        },
+    };
+}
+
 export class PodLog {
     constructor(private readonly api: Api) {}
 
@@ -71,31 +101,11 @@ export class PodLog {
         return found || name === "status" ? found : search({});
     }
 
-    /** Only a stream follows a log through its rotation. One that breaks is taken up again by its time stamps. */
     openLog(run: Run): LogReader {
-        const { api } = this;
-        const place = new PlaceInLog();
-        async function* newText(isLast: boolean): AsyncIterable<string> {
-            const pod = await podOf(api, run);
-            if (!pod) return;
-            const query = { container: culpritOf(pod), timestamps: true, follow: !isLast, ...place.resume() };
-            try {
-                for await (const text of api.logStream(driverPodOf(run), query)) yield place.ifNew(text);
-            } catch (error) {
-                // A job that prints nothing for a while lets the stream time out.
-                if (isLast || !isWorthAskingAgain(error)) throw error;
-            }
-        }
-        // One after the other, since a document's piece may have landed within a secret.
-        const own = new MaskedLines(withoutDocuments);
-        let masked: MaskedLines | undefined;
-        return {
-            async *read(isLast, mask) {
-                masked ??= new MaskedLines(mask);
-                for await (const text of newText(isLast)) yield masked.add(own.add(text));
-                if (isLast) yield masked.add(own.end()) + masked.end();
-            },
-        };
+        return containerLog(this.api, driverPodOf(run), async () => {
+            const pod = await podOf(this.api, run);
+            return pod && culpritOf(pod);
+        });
     }
 
     private async lastLines(run: Run, tailLines: number): Promise<string> {

@@ -25,12 +25,14 @@ import { Watch } from "../../../pool/watch";
 import type { JobContents } from "../../job/files";
 import { type Job, languageOf } from "../../job/schema";
 import { type ClusterDriver, type Observation, RECENT_BYTES } from "../../run/driver";
+import type { ExecutorLogs } from "../../run/executor-logs";
 import type { DocumentName } from "../../run/journal/documents";
 import { addressOf, documentOnHost, privateRun } from "../../run/process";
 import type { Run } from "../../run/record";
 import { untilStopped } from "../../run/stopping";
 import { type HostSubmission, prepareSubmission } from "../../submit/on-host";
 import type { Submission } from "../../submit/submission";
+import { executorLogsInPool } from "./executor-logs";
 import { requestFor, scriptPath } from "./request";
 import { poolTarget } from "./target";
 
@@ -243,6 +245,11 @@ class PoolDriver implements ClusterDriver {
             const placed = await this.find(run);
             return placed ? fileSource(this.pool.host, placed.spooled.output)(offset) : nothingFrom(offset);
         });
+    }
+
+    executorLogs(run: Run): ExecutorLogs {
+        const output = async (): Promise<string | undefined> => (await this.find(run))?.spooled.output;
+        return executorLogsInPool(run, this.pool, this.context.projectDir, output);
     }
 
     document(run: Run, name: DocumentName): Promise<string | undefined> {

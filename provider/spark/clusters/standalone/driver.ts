@@ -4,7 +4,7 @@ import { ignoring, Unreachable } from "../../../common/errors";
 import { type Conf, confOf, formatProperties } from "../../../common/properties";
 import { hostFor, runOrThrow } from "../../../host";
 import { OUTPUT_BYTES } from "../../../host/detached";
-import { logReader, nothingFrom } from "../../../host/log-reader";
+import { type LogReader, logReader, nothingFrom } from "../../../host/log-reader";
 import { ledgerOnHost } from "../../../ledger/host";
 import { ledgerInStore } from "../../../ledger/store";
 import { httpClient } from "../../../storage";
@@ -21,6 +21,7 @@ import { cleanVariables } from "../../submit/variables";
 import { refuseUnfit, requestOf } from "../capacity";
 import { masterTarget } from "../master";
 import { withDriverVariables } from "./driver-variables";
+import { executorLogsOnWorkers } from "./executor-logs";
 import { LOGGING_FILES, loggingVariables } from "./logging";
 import {
     type Driver,
@@ -168,6 +169,15 @@ export async function openStandalone(job: Job<StandaloneCluster>, context: Conte
         return place ? driverLog(place, bytes) : "";
     }
 
+    function openLog(run: Run): LogReader {
+        if (run.deployMode === "client") return process.openLog(run);
+        const sourceOf = (log: string) => async (offset: number) => {
+            const place = await onWorker(await idOf(run, DRIVER_ID));
+            return place ? driverLogFrom(place, log, offset) : nothingFrom(offset);
+        };
+        return logReader(...DRIVER_LOGS.map(sourceOf));
+    }
+
     return {
         ...process,
         address: addressOf(host, addresses),
@@ -182,14 +192,8 @@ export async function openStandalone(job: Job<StandaloneCluster>, context: Conte
         driverOutput: (run) => output(run, OUTPUT_BYTES),
         recentOutput: (run) => output(run, RECENT_BYTES),
 
-        openLog(run) {
-            if (run.deployMode === "client") return process.openLog(run);
-            const sourceOf = (log: string) => async (offset: number) => {
-                const place = await onWorker(await idOf(run, DRIVER_ID));
-                return place ? driverLogFrom(place, log, offset) : nothingFrom(offset);
-            };
-            return logReader(...DRIVER_LOGS.map(sourceOf));
-        },
+        openLog,
+        executorLogs: (run) => executorLogsOnWorkers(run, openLog(run), status, http),
 
         async stop(run) {
             if (run.deployMode === "client") return process.stop(run);

@@ -1,7 +1,7 @@
 /** What a standalone master and its workers tell on their web pages. */
 import { isWorthAskingAgain, Unreachable } from "../../../common/errors";
 import { MIB } from "../../../common/units";
-import { type LogPart, nothingFrom } from "../../../host/log-reader";
+import { afterCut, type LogPart, nothingFrom } from "../../../host/log-reader";
 import type { HttpClient } from "../../../storage";
 import type { Capacity } from "../capacity";
 
@@ -78,16 +78,25 @@ export const DRIVER_LOGS = ["stdout", "stderr"];
 
 /** A worker gives at most 1 MiB at once, and without an `offset` the end. */
 async function askWorker(
-    { status, driver, http }: DriverOnWorker,
-    query: { logType: string; byteLength: string; offset?: string },
-): Promise<{ text: string; end: number } | undefined> {
-    const page = status.workers.find(({ id }) => id === driver.worker)?.webuiaddress;
+    page: string | undefined,
+    query: Record<string, string>,
+    http: HttpClient,
+): Promise<{ text: string; start: number; end: number } | undefined> {
     if (!page) return undefined;
-    const { text } = await http.request(
-        `${page}/log/?${new URLSearchParams({ driverId: driver.id, ...query })}`,
-    );
-    const [heading, end] = /^==== Bytes \d+-(\d+) .*\n/.exec(text) ?? [];
-    return heading ? { text: text.slice(heading.length), end: Number(end) } : undefined;
+    const { text } = await http.request(`${page}/log/?${new URLSearchParams(query)}`);
+    const [heading, start, end] = /^==== Bytes (\d+)-(\d+) .*\n/.exec(text) ?? [];
+    return heading ? { text: text.slice(heading.length), start: Number(start), end: Number(end) } : undefined;
+}
+
+/** `log` names a driver or an executor, and one of its two logs. */
+export async function workerLogFrom(
+    page: string | undefined,
+    log: Record<string, string>,
+    offset: number,
+    http: HttpClient,
+): Promise<LogPart> {
+    const part = await askWorker(page, { ...log, byteLength: `${MIB}`, offset: `${offset}` }, http);
+    return part && part.end > offset ? { bytes: Buffer.from(part.text), end: part.end } : nothingFrom(offset);
 }
 
 export interface DriverOnWorker {
@@ -96,17 +105,17 @@ export interface DriverOnWorker {
     http: HttpClient;
 }
 
+const pageOf = ({ status, driver }: DriverOnWorker): string | undefined =>
+    status.workers.find(({ id }) => id === driver.worker)?.webuiaddress;
+
 /** The end of a driver's stdout, then of its stderr. */
 export async function driverLog(place: DriverOnWorker, bytes: number): Promise<string> {
-    const parts = DRIVER_LOGS.map((logType) => askWorker(place, { logType, byteLength: `${bytes}` }));
-    return (await Promise.all(parts)).map((part) => part?.text ?? "").join("\n");
+    const query = { driverId: place.driver.id, byteLength: `${bytes}` };
+    const asked = DRIVER_LOGS.map((logType) => askWorker(pageOf(place), { ...query, logType }, place.http));
+    const parts = await Promise.all(asked);
+    return parts.map((part) => (part?.start ? afterCut(part.text) : (part?.text ?? ""))).join("\n");
 }
 
-export async function driverLogFrom(
-    place: DriverOnWorker,
-    logType: string,
-    offset: number,
-): Promise<LogPart> {
-    const part = await askWorker(place, { logType, byteLength: `${MIB}`, offset: `${offset}` });
-    return part && part.end > offset ? { bytes: Buffer.from(part.text), end: part.end } : nothingFrom(offset);
+export function driverLogFrom(place: DriverOnWorker, logType: string, offset: number): Promise<LogPart> {
+    return workerLogFrom(pageOf(place), { driverId: place.driver.id, logType }, offset, place.http);
 }

@@ -6,6 +6,8 @@ export class Malformed extends UserError {}
 
 /** Reads a stream of any size from front to back. */
 export class ByteStream {
+    /** How many bytes have been read. */
+    position = 0;
     private held: Buffer = Buffer.alloc(0);
     private readonly chunks: AsyncIterator<Uint8Array>;
 
@@ -29,6 +31,7 @@ export class ByteStream {
             throw new Malformed("A log that YARN gave ends early.", "Try again.");
         const bytes = this.held.subarray(0, most);
         this.held = this.held.subarray(bytes.length);
+        this.position += bytes.length;
         return bytes;
     }
 
@@ -52,6 +55,7 @@ export class ByteStream {
 
     putBack(bytes: Buffer): void {
         this.held = Buffer.concat([bytes, this.held]);
+        this.position -= bytes.length;
     }
 
     async close(): Promise<void> {
@@ -76,4 +80,29 @@ export async function endOf(
         while (held - kept[0]!.length >= count) held -= kept.shift()!.length;
     }
     return { bytes: Buffer.concat(kept).subarray(-count), end };
+}
+
+/** One log in a file of aggregated logs. Its pieces can be read, wholly or in part, until the next is asked for. */
+export interface StoredLog {
+    container: string;
+    name: string;
+    pieces: AsyncIterable<Buffer>;
+}
+
+/** Reads one log from `logs`. The first piece is empty, and only shows that they have the container. */
+export async function* logAmong(
+    logs: AsyncIterable<StoredLog>,
+    container: string,
+    log: string,
+): AsyncGenerator<Buffer> {
+    let isFound = false;
+    for await (const each of logs) {
+        if (each.container !== container) {
+            if (isFound) return;
+            continue;
+        }
+        if (!isFound) yield Buffer.alloc(0);
+        isFound = true;
+        if (each.name === log) return yield* each.pieces;
+    }
 }

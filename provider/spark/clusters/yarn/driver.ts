@@ -12,6 +12,7 @@ import { prepareSubmission } from "../../submit/on-host";
 import { allowedMs } from "../../submit/submitted-run";
 import { artifactsDir, connect, journalFolder, journalName } from "./connection";
 import { ApplicationControl } from "./control";
+import { executorLogsOnYarn } from "./executor-logs";
 import { applicationCommand } from "./hadoop-client";
 import { driverLog, driverLogReader, recentDriverLog } from "./logs";
 import { ledgerOnHdfs } from "./ledger";
@@ -137,6 +138,8 @@ export async function openYarn(job: Job<YarnCluster>, context: Context): Promise
             run.deployMode === "client"
                 ? onHost.openLog(run)
                 : driverLogReader(async () => (await applicationsOf(run))[0], yarn, context),
+
+        executorLogs: (run) => executorLogsOnYarn(run, yarn, context),
 
         async document(run, name) {
             if (run.deployMode === "client") return onHost.document(run, name);

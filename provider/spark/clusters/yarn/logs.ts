@@ -1,4 +1,4 @@
-/** The log of a driver that ran in a YARN container. */
+/** The log of a driver, or of an executor, that ran in a YARN container. */
 import type { Context } from "../../../common/context";
 import { poll } from "../../../common/poll";
 import { MIB } from "../../../common/units";
@@ -10,11 +10,14 @@ import { hasYarnCommand } from "./hadoop-client";
 import { type Container, containerOf, partsFromNode, TAIL_BYTES, tailFromNode } from "./node-logs";
 import { type Application, hasEnded } from "./resource-manager";
 
-const LOGS = ["stderr", "stdout"];
+export const LOGS = ["stderr", "stdout"];
 /** The end of a log is not worth the download of a larger file. */
 const MAX_AGGREGATED_BYTES = 128 * MIB;
 /** Logs can be had from neither place while they move from the node to HDFS. */
-const MOVING_MS = 15_000;
+export const MOVING_MS = 15_000;
+
+export const isMoving = (application: Application): boolean =>
+    hasEnded(application) && /^(NOT_START|RUNNING)/.test(application.logAggregationStatus ?? "");
 
 const orNothing = (): undefined => undefined;
 
@@ -86,7 +89,7 @@ export async function recentDriverLog(
     return (container && (await fromNode(container, bytes, yarn))) ?? "";
 }
 
-async function* partsFrom(offset: number, log: AsyncIterable<Buffer>): AsyncIterable<LogPart> {
+export async function* partsFrom(offset: number, log: AsyncIterable<Buffer>): AsyncIterable<LogPart> {
     let end = 0;
     for await (const bytes of log) {
         end += bytes.length;
@@ -95,14 +98,14 @@ async function* partsFrom(offset: number, log: AsyncIterable<Buffer>): AsyncIter
 }
 
 /** Reads on from the same place when the logs move from the node to HDFS. */
-export function driverLogReader(
-    find: () => Promise<Application | undefined>,
+export function containerLogReader(
+    find: () => Promise<Container | undefined>,
     yarn: YarnConnection,
     context: Context,
 ): LogReader {
     let movedBy: number | undefined;
     async function* partsOf(log: string, offset: number): AsyncIterable<LogPart> {
-        const container = containerOf(await find());
+        const container = await find();
         if (!container) return;
         const isOver = hasEnded(container.application);
         async function look(): Promise<Iterable<LogPart> | AsyncIterable<LogPart> | undefined> {
@@ -111,9 +114,18 @@ export function driverLogReader(
             const aggregated = await aggregatedLog(container!, log, yarn, context).catch(orNothing);
             return aggregated && partsFrom(offset, aggregated);
         }
-        if (isOver) movedBy ??= Date.now() + MOVING_MS;
+        const hasSettled = container.application.logAggregationStatus && !isMoving(container.application);
+        if (isOver && !hasSettled) movedBy ??= Date.now() + MOVING_MS;
         const patience = { withinMs: (movedBy ?? 0) - Date.now(), firstPauseMs: 500 };
         yield* await poll(look, { ...patience, signal: context.signal, overdue: () => [] });
     }
     return logReader(...LOGS.map((log) => (offset: number) => partsOf(log, offset)));
+}
+
+export function driverLogReader(
+    find: () => Promise<Application | undefined>,
+    yarn: YarnConnection,
+    context: Context,
+): LogReader {
+    return containerLogReader(async () => containerOf(await find()), yarn, context);
 }

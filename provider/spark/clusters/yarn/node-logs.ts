@@ -23,11 +23,15 @@ export interface Container {
     application: Application;
 }
 
-export function containerOf(application: Application | undefined): Container | undefined {
-    const [, nodeUrl, id] =
-        /^(\w+:\/\/[^/]+).*\/(container_\w+)/.exec(application?.amContainerLogs ?? "") ?? [];
-    return application && nodeUrl && id ? { id, nodeUrl, application } : undefined;
+/** The container whose logs a node shows on this page. */
+export function containerAt(page: string, application: Application): Container | undefined {
+    const [, nodeUrl, id] = /^(\w+:\/\/[^/]+).*\/(container_\w+)/.exec(page) ?? [];
+    return nodeUrl && id ? { id, nodeUrl, application } : undefined;
 }
+
+/** That of the application master. */
+export const containerOf = (application: Application | undefined): Container | undefined =>
+    application && containerAt(application.amContainerLogs ?? "", application);
 
 function urlOf({ id, nodeUrl }: Container, log: string, bytes: number, yarn: YarnConnection): string {
     const query = new URLSearchParams({ size: `-${bytes}`, ...yarn.resourceManager.identity });
@@ -70,10 +74,7 @@ async function* streamFrom(
             start += (await answer.some(1)).toString("latin1");
         const length = Number(HEADER.exec(start)?.[1]);
         if (status !== 200 || Number.isNaN(length))
-            throw new UserError(
-                `${target.origin} did not give the driver's log (HTTP ${status}).`,
-                "Try again.",
-            );
+            throw new UserError(`${target.origin} did not give the log (HTTP ${status}).`, "Try again.");
         const first = Math.max(length - bytes, 0);
         if (first > offset) return yield* streamFrom({ url, cookie }, offset, 2 * (length - offset), http);
         await answer.skip(offset - first);

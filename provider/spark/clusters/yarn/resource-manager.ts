@@ -15,6 +15,7 @@ export interface Application {
     diagnostics?: string;
     trackingUrl?: string;
     amContainerLogs?: string;
+    logAggregationStatus?: string;
     /** The containers that it has asked for and not been given. */
     resourceRequests?: { numContainers: number }[];
 }
@@ -83,6 +84,22 @@ export class ResourceManager {
     async application(id: string): Promise<Application | undefined> {
         const answer = await this.ask(`apps/${id}`, {});
         return answer.status === 404 ? undefined : this.parse<{ app: Application }>(answer).app;
+    }
+
+    /** The page with the logs of each container that is running. */
+    async containerLogUrls(id: string): Promise<string[]> {
+        type Attempts = { appAttempts: { appAttempt?: { appAttemptId: string }[] } | null };
+        const { appAttempts } = await this.json<Attempts>(`apps/${id}/appattempts`, {});
+        const attempt = appAttempts?.appAttempt
+            ?.map(({ appAttemptId }) => appAttemptId)
+            .sort()
+            .at(-1);
+        if (!attempt) return [];
+        type Containers = { container?: { logUrl: string } | { logUrl: string }[] };
+        const path = `apps/${id}/appattempts/${attempt}/containers`;
+        const answer = await this.json<(Containers & { containers?: Containers | null }) | null>(path, {});
+        // Hadoop's versions wrap the list differently.
+        return [(answer?.containers ?? answer)?.container ?? []].flat().map(({ logUrl }) => logUrl);
     }
 
     /** Asks for the application to end, and does not wait for it. Gives the refusal, if there is one. */

@@ -1,11 +1,13 @@
 /** Reads TFile, the default format of YARN's aggregated logs. Without a log server, no REST call serves them. */
 import { once } from "node:events";
 import { createInflate } from "node:zlib";
-import { ByteStream, Malformed, type Opener } from "./byte-stream";
+import { ByteStream, logAmong, Malformed, type Opener, type StoredLog } from "./byte-stream";
 
 const MAGIC = Buffer.from("d111d36891b5d7b639df414092bae150", "hex");
 const ZLIB_START = 0x78;
 const LONGEST_KEY = 1024;
+/** Every other key is a container's id. */
+const OWN_KEYS = ["VERSION", "APPLICATION_ACL", "APPLICATION_OWNER"];
 /** Inflating makes at most a thousand times as much of it. */
 const INFLATED_AT_ONCE = 4096;
 
@@ -59,32 +61,27 @@ async function* entriesOf(file: ByteStream): AsyncGenerator<Buffer> {
     while ((await file.peek()) === ZLIB_START) yield* inflated(file);
 }
 
-async function* logIn(entries: ByteStream, container: string, log: string): AsyncGenerator<Buffer> {
+async function* logsIn(entries: ByteStream): AsyncGenerator<StoredLog> {
     for (;;) {
         const keyLength = await integerIn(entries);
         if (keyLength > LONGEST_KEY) return;
-        const key = (await entries.take(keyLength)).subarray(2).toString();
+        const container = (await entries.take(keyLength)).subarray(2).toString();
         const value = new ByteStream(valueIn(entries));
-        if (key !== container) {
-            while ((await value.peek()) !== undefined) await value.some(Infinity);
-            continue;
-        }
-        yield Buffer.alloc(0);
-        while ((await value.peek()) !== undefined) {
+        while (!OWN_KEYS.includes(container) && (await value.peek()) !== undefined) {
             const [name, length] = [await textIn(value), Number(await textIn(value))];
-            if (name === log) return yield* value.pieces(length);
-            await value.skip(length);
+            const end = value.position + length;
+            yield { container, name, pieces: value.pieces(length) };
+            await value.skip(end - value.position);
         }
-        return;
+        while ((await value.peek()) !== undefined) await value.some(Infinity);
     }
 }
 
-/** One log of a container, in at least one piece. None comes where the file is no TFile, or lacks the container. */
-export async function* logInTFile(open: Opener, container: string, log: string): AsyncGenerator<Buffer> {
+/** Every log in the file. None comes where it is no TFile. */
+export async function* logsInTFile(open: Opener): AsyncGenerator<StoredLog> {
     const file = new ByteStream(await open());
     try {
-        if ((await file.take(MAGIC.length)).equals(MAGIC))
-            yield* logIn(new ByteStream(entriesOf(file)), container, log);
+        if ((await file.take(MAGIC.length)).equals(MAGIC)) yield* logsIn(new ByteStream(entriesOf(file)));
     } catch (error) {
         // The index that follows the data reads as a broken entry.
         if (!(error instanceof Malformed)) throw error;
@@ -92,3 +89,7 @@ export async function* logInTFile(open: Opener, container: string, log: string):
         await file.close();
     }
 }
+
+/** One log of a container, in at least one piece. None comes where the file is no TFile, or lacks the container. */
+export const logInTFile = (open: Opener, container: string, log: string): AsyncGenerator<Buffer> =>
+    logAmong(logsInTFile(open), container, log);

@@ -9,6 +9,7 @@ import { isActive, type Run } from "../record";
 import { makeRunFolder } from "./access";
 import { inputsFile, writeInputs } from "./inputs";
 import { takeInventory } from "./inventory";
+import { LogKeeper } from "./kept-log";
 import { holdsAny, masked } from "./masking";
 import { type Inventory, type Outcome, PRIVATE, readOutcome, writeOutcome } from "./outcome";
 import { BRIEFLY, openPlace, type Place } from "./place";
@@ -25,12 +26,15 @@ export interface Success extends Made {
 
 export class Recorder {
     private readonly opened = new Map<string, Promise<Location>>();
+    private readonly logs: LogKeeper;
     private hasWarned = false;
 
     constructor(
         private readonly session: Session,
         private readonly past: PastRuns,
-    ) {}
+    ) {
+        this.logs = new LogKeeper(session, past, this);
+    }
 
     readonly open = (place: Place): Promise<Location> => {
         const { access, context } = this.session;
@@ -74,6 +78,7 @@ export class Recorder {
         const { job, context } = this.session;
         const folder = run.folder && (await this.open(run.folder));
         if (!folder || !(await this.hasBegun(folder))) return;
+        if (run.state !== "succeeded") await this.logs.keep(run);
         // An earlier command may have written it just before it removed the run's traces.
         const knowsLess = made ? made.isInDoubt : run.state === "lost" || run.state === "succeeded";
         if (knowsLess && (await readOutcome(folder))) return;
@@ -100,6 +105,7 @@ export class Recorder {
 
     /** For a run that is about to be cleared away. It may have ended with nobody watching, or under a refresh. */
     async endLate(given: Run, stored?: Made, cutShort?: Outcome["verdict"]): Promise<void> {
+        await this.logs.take(given);
         const { run, made = stored } = await this.past.noteReplaced(this.session, given);
         if (!run.folder || this.past.entryOf(run.id)?.isRecorded) return;
         await this.attempt(async () => {
