@@ -181,9 +181,14 @@ export interface ExecutorArgs {
     gpus?: Input<Integer>;
     /**
      * A task's share of a GPU: a whole number, or a fraction such as `1 / 6`. By default, the tasks that an
-     * executor's cores allow share its GPUs.
+     * executor's cores allow share its GPUs. TorchDistributor needs a whole number.
      */
     gpusPerTask?: Input<number>;
+    /**
+     * Whether a Python task sees only its own GPUs, with addresses from 0. By default it does where the job's code
+     * calls `sparkyard_job.gpus`, and where TorchDistributor or xgboost.spark would take the wrong GPU otherwise.
+     */
+    isolateGpus?: Input<boolean>;
     /** Dynamic allocation: Spark keeps between `min` and `max` executors, as the work demands. */
     dynamic?: Input<{ min?: Input<Integer>; max?: Input<Integer> }>;
 }

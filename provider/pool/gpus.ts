@@ -24,8 +24,12 @@ const VENDORS: Record<GpuVendor, Vendor> = {
 
 type Node = PoolSpec["node"];
 
-export const vendorOf = (node: Node): Vendor =>
-    node.gpus > 0 ? VENDORS[node.gpuVendor] : { masks: [], env: {} };
+export function vendorOf({ gpus, gpuVendor }: Node): Vendor {
+    if (gpus === 0) return { masks: [], env: {} };
+    const { masks, env } = VENDORS[gpuVendor];
+    // Slurm may set every vendor's mask, and this tells `sparkyard_job.gpus` which counts.
+    return { masks, env: { ...env, SPARKYARD_GPU_VENDOR: gpuVendor } };
+}
 
 const wholeNode = (node: Node): string[] => Array.from({ length: node.gpus }, (_, index) => String(index));
 
@@ -49,13 +53,14 @@ export function discoveryScript(node: Node): string {
         wholeNode(node).join(","),
     );
     return `#!/bin/sh
-# Tells Spark which GPUs the scheduler gave on this node. Libraries want numbers, so a UUID becomes its position.
+# Tells Spark which GPUs the scheduler gave on this node. Libraries want numbers, so with a UUID or a tile all go by position.
 given="${given}"
 [ "$given" = NoDevFiles ] && given=
 found=0 addresses= IFS=,
 for gpu in $given; do
     [ "$found" -lt ${node.gpus} ] || break
-    case $gpu in -*) break ;; *[!0-9]*) gpu=$found ;; esac
+    case $gpu in -*) break ;; esac
+    case \${given%%,-*} in *[!0-9,]*) gpu=$found ;; esac
     addresses="$addresses\${addresses:+,}\\"$gpu\\""
     found=$((found + 1))
 done

@@ -6,6 +6,7 @@ import { warnOfUnreachableOutputs } from "../../spark/clusters/outputs";
 import { checkJob } from "../../spark/job/checks";
 import { readContents } from "../../spark/job/contents";
 import type { JobContents } from "../../spark/job/files";
+import { gpuWarnings } from "../../spark/job/gpu-use";
 import { findLocalMaster, LEAVE_MASTER_OUT, wordsForMaster } from "../../spark/job/local-master";
 import { checkModule } from "../../spark/job/module";
 import { sourcesOf } from "../../spark/job/sources";
@@ -60,6 +61,20 @@ async function warnOfSourceFolder(
     );
 }
 
+async function warnOfGpus(
+    contents: JobContents,
+    job: Partial<Job>,
+    pending: ReadonlySet<string>,
+    context: Context,
+): Promise<void> {
+    const { cluster } = job;
+    if (!cluster || cluster.kind === "local") return;
+    if (["executors", "conf", "propertiesFiles"].some((input) => pending.has(input))) return;
+    const defaults = kindOf(cluster).defaults?.(job, cluster) ?? {};
+    for (const warning of await gpuWarnings(job, contents, { defaults, isPool: cluster.kind === "pool" }))
+        context.warn(warning);
+}
+
 export async function check(
     job: Partial<Job>,
     context: Context,
@@ -73,5 +88,6 @@ export async function check(
     checkModule(job, contents, context.projectDir, pending);
     await warnOfSourceFolder(contents, job, context);
     await warnOfLocalMaster(contents, job, context);
+    await warnOfGpus(contents, job, pending, context);
     await warnOfUnreachableOutputs(contents, job, pending, context);
 }

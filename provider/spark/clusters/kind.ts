@@ -3,6 +3,7 @@ import type { z } from "zod";
 import type { Context } from "../../common/context";
 import { digestOf } from "../../common/digest";
 import type { HealthCheck } from "../../common/health";
+import type { Conf } from "../../common/properties";
 import type { Access, Location } from "../../storage";
 import type { InputRow, InputTable } from "../job/input-table";
 import type { ClusterSettings, Job, JobSettings } from "../job/schema";
@@ -20,6 +21,8 @@ export interface ClusterKind<Cluster> {
     identityOfFiles?(job: Job<Cluster>, context: Context): Promise<unknown[]>;
     /** Throws an `InputError` for a job that cannot run there. Inputs not known at preview are left out. */
     check?(job: Partial<JobSettings>, cluster: Cluster, context: CheckContext): void | Promise<void>;
+    /** The sizes that a job gets there unless it sets its own, where they are known at preview. */
+    defaults?(job: Partial<JobSettings>, cluster: Cluster): Conf;
     /** Whether it is certain that the job's executors cannot reach its run's folder. */
     missesOutputs?(job: Partial<JobSettings>, cluster: Cluster): boolean;
     /** How to reach the cluster's files, for `resultFile`. */

@@ -37,6 +37,10 @@ function checkProgram(job: Settings, pending: ReadonlySet<string>): void {
         const fault = `is for Python, and the program is ${job[first]}.`;
         throw new InputError("code", fault, "Use `files` or `archives`.");
     }
+    if (job.executors?.isolateGpus && first && languageOf(job) !== "python") {
+        const fault = `is for Python's tasks, and the program is ${job[first]}.`;
+        throw new InputError("executors.isolateGpus", fault, "Leave it out.");
+    }
     if (job.sparkHome && job.sparkVersion) {
         throw new InputError("sparkVersion", "cannot be combined with `sparkHome`.", "Keep one.");
     }

@@ -23,6 +23,7 @@ const executors = z
             .number()
             .positive()
             .refine((share) => share <= 0.5 || Number.isInteger(share), "must be whole, or at most 0.5."),
+        isolateGpus: z.boolean(),
         dynamic: z.strictObject({ min: z.number().int().min(0), max: count }).partial(),
     })
     .partial();

@@ -15,6 +15,19 @@ type Readable = Pick<Member, "name" | "bytes">;
 
 const IMPORT = /^[ \t]*(?:from[ \t]+[\w.]+[ \t]+)?import\b(?:[ \t]*\([^)]*\)|(?:\\\r?\n|.)*)/gm;
 
+/** A larger zip holds libraries, and unpacking it would slow every preview. */
+const LARGEST_SEARCHED_ZIP = 16 * MIB;
+/** Tests start local sessions, and so do the examples within pyspark. */
+const NOT_THE_JOBS = /(^|\/)(tests?\/|pyspark\/|(conftest|test_[^/]*|[^/]*_test)\.py$)/;
+
+const COMMENT_OR_STRING = /#.*|"""[^]*?"""|'''[^]*?'''|"(?:\\.|[^"\\\n])*"|'(?:\\.|[^'\\\n])*'/g;
+
+export const blanked = (text: string): string => text.replace(/[^\n]+/g, "");
+
+/** Lines keep their numbers. Docstrings go too. */
+export const withoutComments = (source: string): string =>
+    source.replace(COMMENT_OR_STRING, (text) => (/^(#|"""|''')/.test(text) ? blanked(text) : text));
+
 const isPython = ({ name }: { name: string }): boolean => name.endsWith(".py");
 
 const textOf = async ({ bytes }: Readable): Promise<string> => Buffer.from(await bytes()).toString();
@@ -80,6 +93,16 @@ export async function* sourcesOf(
         }
     }
     if (code) yield* importedFrom(code, module, app);
+}
+
+/** The same without tests and libraries, for a check that only advises. */
+export async function* ownSourcesOf(contents: JobContents, module?: string): AsyncIterable<Source> {
+    try {
+        for await (const source of sourcesOf(contents, module, LARGEST_SEARCHED_ZIP))
+            if (source.isMain || !NOT_THE_JOBS.test(source.name)) yield source;
+    } catch {
+        // A file that cannot be read is for the submit to refuse, not for a warning.
+    }
 }
 
 /** Whether one of the job's own scripts has these words. What lies in an archive or behind a URI is not looked at. */

@@ -56,6 +56,8 @@ export interface PlanInput {
     /** What the "entry" file carries, where there is one. */
     carried?: Carried;
     python?: { driver: string; executors: string };
+    /** What keeps each task to its own GPUs; see gpus/index.ts. */
+    gpuConf?: Conf;
     /** Where `conf` is going to be written. */
     propertiesFile: string;
 }
@@ -109,6 +111,7 @@ function planConf(input: PlanInput): Conf {
             : {}),
         ...confOfInputs(job),
         ...job.conf,
+        ...input.gpuConf,
     };
     const conf: Conf = { ...input.siteConf, "spark.app.name": input.name, ...target.defaults, ...chosen };
     Object.assign(conf, redactionOf(input.job, input.secrets, conf));

@@ -197,7 +197,11 @@ class ExecutorArgs(TypedDict, total=False):
     """The GPUs of each."""
     gpus_per_task: Input[float | None]
     """A task's share of a GPU: a whole number, or a fraction such as `1 / 6`. By default, the tasks that
-    an executor's cores allow share its GPUs."""
+    an executor's cores allow share its GPUs. TorchDistributor needs a whole number."""
+    isolate_gpus: Input[bool | None]
+    """Whether a Python task sees only its own GPUs, with addresses from 0. By default it does where the
+    job's code calls `sparkyard_job.gpus`, and where TorchDistributor or xgboost.spark would take the
+    wrong GPU otherwise."""
     dynamic: Input[ExecutorDynamic | None]
     """Dynamic allocation: Spark keeps between `min` and `max` executors, as the work demands."""
 

@@ -8,7 +8,7 @@ from typing import Sequence
 
 _CUDA_MASK, _HIP_MASK, _ROCR_MASK = "CUDA_VISIBLE_DEVICES", "HIP_VISIBLE_DEVICES", "ROCR_VISIBLE_DEVICES"
 _INTEL_MASK = "ZE_AFFINITY_MASK"
-# See gpu-isolation.ts.
+# See provider/spark/submit/gpus.
 _ISOLATION_VARIABLE = "SPARKYARD_ISOLATE_GPUS"
 _PCI_VENDORS = {"0x1002": "amd", "0x8086": "intel"}
 _INTEL_BUILT_IN = "0000:00:02.0"

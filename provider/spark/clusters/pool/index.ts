@@ -2,7 +2,7 @@ import { InputError } from "../../../common/errors";
 import { type PoolCluster, poolCluster } from "../../../pool/pool";
 import { refuseJarVariables } from "../../job/checks";
 import type { ClusterKind } from "../kind";
-import { checkFit } from "./target";
+import { checkFit, defaultsFor } from "./target";
 
 export const pool: ClusterKind<PoolCluster> = {
     schema: poolCluster,
@@ -34,6 +34,8 @@ export const pool: ClusterKind<PoolCluster> = {
         refuseJarVariables(job, context);
         checkFit(job, settings);
     },
+
+    defaults: (job, { settings }) => defaultsFor(job, settings),
 
     open: async (job, context) => (await import("./driver")).openPool(job, context),
     upkeep: async () => (await import("./upkeep")).upkeep,

@@ -20,7 +20,7 @@ const INPUTS: Conf = {
 const ownConf = (job: Settings): Conf => ({ ...sizingConf(job), ...job.conf });
 
 /** The pool's sizes, less those that no longer fit what the job sets. */
-function defaultsFor(job: Settings, settings: PoolSettings): Conf {
+export function defaultsFor(job: Settings, settings: PoolSettings): Conf {
     const { conf } = plan(settings);
     const own = ownConf(job);
     const resized = ["spark.executor.cores", "spark.task.cpus", EXECUTOR_GPUS].some((key) => key in own);
