@@ -6,7 +6,8 @@ import { UserError } from "../common/errors";
 import { printable } from "../common/text";
 import { formatBytes } from "../common/units";
 import { createAtomically } from "../host/atomic";
-import { openPlace, RECORD_FOLDER } from "../spark/run/folder/place";
+import { openPlace } from "../spark/run/folder/place";
+import { isOwnFolder } from "../storage/bookkeeping";
 import type { Entry, History } from "../spark/run/history/entries";
 import { historyOf } from "../spark/run/history/past-runs";
 import type { Location } from "../storage";
@@ -48,11 +49,9 @@ function chooseRun(history: History, job: string, id: string | undefined): Entry
 
 async function filesIn({ store, path }: Location): Promise<SavedFile[]> {
     const files: SavedFile[] = [];
-    const isRecord = (name: string): boolean => name.split("/")[0] === RECORD_FOLDER;
-    for await (const { name, kind, size } of store.walk(path, (name) =>
-        isRecord(name) ? "none" : "needed",
-    )) {
-        if (kind === "file" && isSafePath(name) && !isRecord(name) && !DRAFT.test(name))
+    const isOurs = (name: string): boolean => isOwnFolder(name.split("/")[0]!);
+    for await (const { name, kind, size } of store.walk(path, (name) => (isOurs(name) ? "none" : "needed"))) {
+        if (kind === "file" && isSafePath(name) && !isOurs(name) && !DRAFT.test(name))
             files.push({ name, size });
     }
     return files.sort((a, b) => (a.name < b.name ? -1 : 1));

@@ -9,6 +9,7 @@ import type { Job } from "../spark/job/schema";
 import { jobSecretValues } from "../spark/job/secrets";
 import type { Session } from "../spark/run/driver";
 import { isActive, readRun, type Run } from "../spark/run/record";
+import { runIdOf } from "../spark/submit/submitted-run";
 import { rememberSecrets } from "./output";
 import type { Resource } from "./stack";
 
@@ -34,7 +35,7 @@ export function poolFor({ pendingInputs, state, context }: PoolResource): Pool {
 }
 
 /** The secrets that a stored run was given. They may have been rotated since. */
-export const secretsOfRun = ({ state, context }: JobResource, id = state?.run.id): string[] =>
+export const secretsOfRun = ({ state, context }: JobResource, id = state && runIdOf(state.run)): string[] =>
     (state && id && secretsByRun(state, context)[id]) || [];
 
 export async function sessionFor(resource: JobResource): Promise<Session> {

@@ -1,4 +1,5 @@
 import { isExpected, messageOf } from "../common/errors";
+import { gistOf } from "../common/text";
 import { formatDuration } from "../common/units";
 import { explain, findAllocation, hindranceOf } from "../pool";
 import { lifecycleOf } from "../resources";
@@ -8,6 +9,7 @@ import { wordsFor } from "../spark/run/progress";
 import { isActive, type Run } from "../spark/run/record";
 import { glimpseInto } from "../spark/run/row";
 import { readSpare } from "../spark/run/spare/records";
+import { runIdOf } from "../spark/submit/submitted-run";
 import { externalStatus } from "./external";
 import { EXIT, mask, type Options, printJson, printTable, tell } from "./output";
 import { promptly } from "./promptly";
@@ -32,6 +34,8 @@ interface Status {
     detail?: string;
     /** The URI of the run that stands in for the job's own. */
     reuses?: string;
+    /** How often the run has resumed, if it has. */
+    resumes?: number;
     /** Of a job that is running: what its row would show. */
     progress?: string;
     spare?: { state: "starting" | "waiting"; id: string; until: string };
@@ -50,15 +54,16 @@ async function jobStatus(resource: JobResource): Promise<Status> {
     const { run, detail } = await look(session, latest);
     const spare = await spareStatus(session, run);
     const isLost = run.id === resource.state?.run.id && resource.state.lost;
-    const { applicationId, id } = run.reuses ?? run;
+    const { applicationId } = run.reuses ?? run;
     const reuses = run.reuses && mask(run.reuses.folder.uri);
     return {
         state: isLost ? "damaged" : run.state,
-        id: applicationId ?? id,
+        id: applicationId ?? runIdOf(run.reuses ?? run),
         url: run.trackingUrl,
         startedAt: new Date(run.startedAt).toISOString(),
         detail: isLost ? LOST : reuses ? `Reuses the run ${reuses}` : detail,
         reuses,
+        resumes: run.resumed?.launches.length,
         progress: (run.state === "running" && wordsFor(await glimpseInto(session, run))) || undefined,
         spare,
     };
@@ -107,13 +112,6 @@ async function statusOf(resource: Resource): Promise<Status> {
         return { state: "unknown", detail: `${last ? `Last seen ${last}. ` : ""}${messageOf(error)}` };
     }
 }
-
-/** The first line, and the next too where the first only leads up to it. */
-export const gistOf = (detail: string): string =>
-    detail
-        .replace(/:[ \t]*\n\s*/g, ": ")
-        .split("\n")[0]!
-        .replace(/:\s*$/, "");
 
 export async function status(name: string, options: Options): Promise<number> {
     const all = await readStack(options);

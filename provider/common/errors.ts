@@ -76,3 +76,7 @@ export async function unlessMissing<T>(attempt: Promise<T>): Promise<T | undefin
         throw error;
     }
 }
+
+/** What went wrong, without a remedy that may not fit the caller. */
+export const causeOf = (error: unknown): string =>
+    error instanceof UserError ? error.problem : messageOf(error);

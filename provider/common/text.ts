@@ -79,3 +79,10 @@ export function shortened(text: string, length: number): string {
 }
 
 export const escapeRegExp = (text: string): string => text.replace(/[$()*+.?[\\\]^{|}]/g, "\\$&");
+
+/** The first line, and the next too where the first only leads up to it. */
+export const gistOf = (detail: string): string =>
+    detail
+        .replace(/:[ \t]*\n\s*/g, ": ")
+        .split("\n")[0]!
+        .replace(/:\s*$/, "");

@@ -1,5 +1,5 @@
 import fc from "fast-check";
-import { gistOf } from "../../provider/cli/status";
+import { gistOf } from "../../provider/common/text";
 import { Unreachable } from "../../provider/common/errors";
 import { type Host, localHost } from "../../provider/host";
 import { explain, poolOf } from "../../provider/pool";

@@ -106,6 +106,7 @@ function ownColumns(runs: JobRun[], sideBySide: boolean): Record<string, (run: J
                 ? { text: "" }
                 : { text: formatDuration(endedAt - startedAt), number: endedAt - startedAt },
         verdict: ({ verdict }) => cellOf(verdict),
+        resumes: ({ earlierLaunches }) => cellOf(earlierLaunches?.length),
         reuses: ({ reuses }) => short(reuses),
         "same as": ({ sameAs }) => short(sameAs),
         commit: ({ commit, uncommitted }) =>

@@ -16,7 +16,7 @@ function inUse({ state, context }: JobResource): unknown {
     const { job, run, result, artifacts, product } = state;
     const success = historyOf(state, context).findLast(({ verdict }) => verdict === "succeeded");
     const ofSuccess = [success?.id, success?.reuses, success?.sameAs, product?.runId];
-    return [job, run.id, run.reuses?.id, result, artifacts, ofSuccess];
+    return [job, run.id, run.resumed?.id, run.reuses?.id, run.checkpoints, result, artifacts, ofSuccess];
 }
 
 /** `inputs` are those of all the stack's resources. */

@@ -1,6 +1,6 @@
 /** Whether the data that a run read is still as it was. */
 import { existsSync } from "node:fs";
-import { isExpected, messageOf, UserError } from "../../common/errors";
+import { causeOf, isExpected } from "../../common/errors";
 import { MASK } from "../../common/secrets";
 import { inProject } from "../../host/folders";
 import { jobSettings } from "../../spark/job/schema";
@@ -90,7 +90,7 @@ export function checkData(
     }
     function unasked(error: unknown): Finding {
         if (!isExpected(error)) throw error;
-        const cause = error instanceof UserError ? error.problem : messageOf(error);
+        const cause = causeOf(error);
         return { state: "unknown", detail: `it could not be asked: ${cause}` };
     }
     return Promise.all(

@@ -62,7 +62,11 @@ export class Program {
         this.isRemote = Boolean(this.recorded.job.cluster.via);
         const exported = ["result", "artifacts", "state"].map((output) => this.draft.identifier(output));
         // With `reuse` it would not run, and a spare would outlast it.
-        const { cluster, reuse, keepWarm, ...inputs } = record.inputs;
+        const { cluster, reuse, keepWarm, resumeFrom, ...inputs } = record.inputs;
+        if (resumeFrom)
+            this.note(
+                "The run went on from another's checkpoint, which no record holds. This one starts afresh.",
+            );
         const unknown = Object.keys(inputs).find((input) => !Object.hasOwn(jobSettings.shape, input));
         if (unknown)
             throw new UserError(

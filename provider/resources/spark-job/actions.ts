@@ -3,6 +3,7 @@ import { UserError } from "../../common/errors";
 import { lineageOf } from "../../common/ids";
 import { clusters } from "../../spark/clusters";
 import type { Job } from "../../spark/job/schema";
+import { withLastCheckpoint } from "../../spark/run/checkpoints/stored";
 import { isUnstored } from "../../spark/run/decide";
 import { JobClaims } from "../../spark/run/folder/job-claims";
 import { Recorder } from "../../spark/run/folder/recorder";
@@ -20,11 +21,14 @@ import { refuseOthersRun } from "../../spark/run/marks";
 import { hasFailed, isActive, readRun, type Run } from "../../spark/run/record";
 import { removeRuns } from "../../spark/run/removal";
 import { madeBy } from "../../spark/run/stored";
+import { runIdOf } from "../../spark/submit/submitted-run";
 import { failureOf } from "./apply";
+import { withoutEmptyCheckpoints } from "./checkpoints";
 import { withArtifactsChecked } from "./reuse";
 import type { StoredJob } from "./state";
 
 export { apply } from "./apply";
+export { tellOfCheckpoints, tellOfReplacedCheckpoints } from "./checkpoints";
 export { wordsForReuse } from "./reuse";
 
 /** A stored run as its cluster has it now, and whether `job`'s settings lead to another. It changes nothing. */
@@ -32,14 +36,18 @@ export async function lookAgain(
     state: StoredJob,
     job: Job,
     context: Context,
-): Promise<{ run: Run; isElsewhere: boolean; stopIfLingering(): Promise<unknown> }> {
+): Promise<{ run: Run; isElsewhere: boolean; afterStopping(): Promise<Run> }> {
     const present = await clusters.open(job, context);
     const session = await sessionOfRun(state, clusters, context, present);
-    const masking = withSecrets(session, secretsByRun(state, context)[state.run.id] ?? []);
+    const masking = withSecrets(session, secretsByRun(state, context)[runIdOf(state.run)] ?? []);
     const answer = await session.driver.observe(state.run);
-    const run = await withObservation(masking, state.run, answer);
-    const stopIfLingering = async () => answer.lingers && session.driver.stop(run);
-    return { run, isElsewhere: session !== present, stopIfLingering };
+    const run = await withLastCheckpoint(session, await withObservation(masking, state.run, answer));
+    async function afterStopping(): Promise<Run> {
+        if (!answer.lingers) return run;
+        await session.driver.stop(run);
+        return withLastCheckpoint(session, run);
+    }
+    return { run, isElsewhere: session !== present, afterStopping };
 }
 
 /** A job is never "gone": one that has finished stays finished when the cluster forgets it. */
@@ -58,13 +66,13 @@ export async function refresh(stored: StoredJob, context: Context): Promise<Stor
         }
         const session = withSecrets(present, past.secretsGivenTo(state.run));
         if (isActive(state.run)) {
-            const { run, stopIfLingering } = await lookAgain(state, state.job, context);
-            await stopIfLingering();
-            state = { ...state, run };
+            const { afterStopping } = await lookAgain(state, state.job, context);
+            state = { ...state, run: await afterStopping() };
         }
         const { run, result } = state;
-        if (hasFailed(run) && !hasFailed(stored.run)) context.warn(failureOf(run).message);
+        if (hasFailed(run) && !hasFailed(stored.run)) context.warn(failureOf(state.job, run).message);
         if (run.state === "succeeded") {
+            if (run !== stored.run) state = { ...state, run: await withoutEmptyCheckpoints(session, run) };
             // With `reuse`, the run's artifacts depend on a claim, which only `up` may write.
             if (state.job.reuse) state = await withArtifactsChecked(state, context);
             else if (!result) state = { ...state, ...(await past.noteSuccess(session, run)) };
@@ -82,7 +90,7 @@ export async function remove(state: StoredJob, context: Context): Promise<void> 
     const past = new PastRuns(state, [], context);
     const recorder = new Recorder(session, past);
     if (run.folder) await recorder.endLate(run, madeBy(state), "stopped");
-    await removeRuns(session, run, () => false);
+    await removeRuns(session, run);
     await session.driver.destroy?.();
     // Claims that stay only keep `gc` from freeing the job's runs.
     const claims = new JobClaims(context.owner, recorder.open);

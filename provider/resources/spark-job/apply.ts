@@ -6,6 +6,7 @@ import { withoutColourTags } from "../../common/text";
 import { clusters } from "../../spark/clusters";
 import type { Job } from "../../spark/job/schema";
 import { jobSecretValues } from "../../spark/job/secrets";
+import { obstacleToResuming } from "../../spark/run/checkpoints/resuming";
 import { keyOf } from "../../spark/run/folder/reusable";
 import { PastRuns } from "../../spark/run/history/past-runs";
 import { describeRun } from "../../spark/run/history/provenance";
@@ -16,11 +17,19 @@ import { Comparison } from "./changes";
 import { secretVariablesFor, withoutSecretVariables, withSecretVariables } from "./secret-variables";
 import { inspect, portable, type StoredJob } from "./state";
 
-export function failureOf(run: Run): UserError {
+function wordsForInterruption(job: Job, run: Run): string {
+    if (!run.interrupted || !(run.reports || run.checkpointedAt)) return "";
+    const obstacle = obstacleToResuming(job, run);
+    return obstacle
+        ? `\nIt does not resume, because ${obstacle}.`
+        : "\nThe next `up` resumes it from its checkpoint.";
+}
+
+export function failureOf(job: Job, run: Run): UserError {
     const name = run.applicationId ? `The job (${run.applicationId})` : "The job";
     const link = run.trackingUrl ? `\nMore: ${run.trackingUrl}` : "";
     return new UserError(
-        `${name} ${run.state === "lost" ? "has no verdict" : "failed"}. ${withoutColourTags(run.error ?? "")}${link}`,
+        `${name} ${run.state === "lost" ? "has no verdict" : "failed"}. ${withoutColourTags(run.error ?? "")}${wordsForInterruption(job, run)}${link}`,
     );
 }
 
@@ -71,6 +80,6 @@ export async function apply(stored: StoredJob | undefined, given: Job, asked: Co
         throw state ? new PartialFailure(interruption(error, state.run), toStore(state)) : error;
     });
     const state = toStore(up.state!);
-    if (hasFailed(state.run)) throw new PartialFailure(failureOf(state.run), state);
+    if (hasFailed(state.run)) throw new PartialFailure(failureOf(state.job, state.run), state);
     return state;
 }

@@ -49,6 +49,9 @@ export class Comparison {
                 earlier.every((each) => run.fingerprint[input] !== each[input]),
             );
         }
+        // It has done its work by then, and the checkpoint that it names is gone.
+        if (run.state === "succeeded" && !reading.job.resumeFrom)
+            changed = changed.filter((input) => input !== "resumeFrom");
         const sealed = Object.keys(this.stamp.seals?.inputs ?? {});
         return [...new Set([...changed, ...sealed.filter((input) => this.isSealBroken(run, input))])];
     }

@@ -3,7 +3,9 @@ import { digestOf } from "../../common/digest";
 import { UserError } from "../../common/errors";
 import { withoutCheckout } from "../../spark/job/fingerprint";
 import type { Job } from "../../spark/job/schema";
-import { hasFailed, isActive } from "../../spark/run/record";
+import { scriptsMention } from "../../spark/job/sources";
+import { mayResume } from "../../spark/run/checkpoints/resuming";
+import { hasCheckpoints, hasFailed, isActive } from "../../spark/run/record";
 import type { Lifecycle } from "../lifecycle";
 import { Comparison } from "./changes";
 import { check, schema } from "./inputs";
@@ -13,6 +15,7 @@ import { inspect, outputs, portable, sourceRunOf, type StoredJob } from "./state
 const actions = (): Promise<typeof import("./actions")> => import("./actions");
 const ownership = (): Promise<typeof import("./ownership")> => import("./ownership");
 
+const WILL_RESUME = "will resume from its checkpoint, because it was interrupted";
 const WHAT_IT_USES = "a dataset or job that it uses";
 const inputWords: Record<string, string> = {
     upstream: WHAT_IT_USES,
@@ -38,6 +41,7 @@ async function reasonsWhileActive(
         return ["will carry on with the run that was started"];
     try {
         const { run, isElsewhere } = await (await actions()).lookAgain(state, job, context);
+        if (mayResume(job, run) && !isElsewhere) return [WILL_RESUME];
         if (!isActive(run))
             return [`its run has ${run.state === "lost" ? "ended" : run.state}, which \`up\` will report`];
         context.info(
@@ -55,8 +59,26 @@ async function reasonsWhileActive(
 function reasonToRun({ run, lost }: StoredJob, job: Job, comparison: Comparison): string | undefined {
     const changed = comparison.changedSince(run).map((input) => inputWords[input] ?? input);
     if (changed.length > 0) return `will run again, because of a change in: ${changed.join(", ")}`;
+    if (mayResume(job, run)) return WILL_RESUME;
     if (hasFailed(run)) return "will run again, because its last run did not succeed";
     return job.reuse && lost ? "will run again, because an artifact is lost or changed" : undefined;
+}
+
+/** A job that has to run may find a run to reuse, or checkpoints. */
+async function withWhatIsLeft(
+    reason: string,
+    state: StoredJob,
+    job: Job,
+    comparison: Comparison,
+    context: Context,
+): Promise<string> {
+    if (reason === WILL_RESUME) return reason;
+    const reuse = job.reuse && (await (await actions()).wordsForReuse(job, state, context));
+    if (!reuse && (job.resumeFrom || hasCheckpoints(state.run))) {
+        const isCurrent = comparison.changedSince(state.run).length === 0;
+        await (await actions()).tellOfCheckpoints(state, job, isCurrent, context);
+    }
+    return reuse || reason;
 }
 
 export const sparkJob: Lifecycle<Job, StoredJob> = {
@@ -65,17 +87,18 @@ export const sparkJob: Lifecycle<Job, StoredJob> = {
     inputWords,
 
     async check(job, context, pending) {
-        await check(job, context, pending);
-        if (!job.reuse || !context.isNew || pending.size > 0) return;
-        const reuse = await (await actions()).wordsForReuse(job as Job, undefined, context);
+        const contents = await check(job, context, pending);
+        if (!context.isNew || pending.size > 0) return;
+        const reuse = job.reuse && (await (await actions()).wordsForReuse(job as Job, undefined, context));
         if (reuse) context.info(reuse);
+        else if (job.resumeFrom || (await scriptsMention("checkpoint", contents)))
+            await (await actions()).tellOfReplacedCheckpoints(job as Job, context);
     },
 
     async diff(state, job, context) {
         const comparison = new Comparison(await inspect(job, context), state, context);
         const reason = reasonToRun(state, job, comparison);
-        if (reason)
-            return [(job.reuse && (await (await actions()).wordsForReuse(job, state, context))) || reason];
+        if (reason) return [await withWhatIsLeft(reason, state, job, comparison, context)];
         for (const input of comparison.rotatedSecrets()) {
             context.info(
                 `${input} is a secret and has changed, which does not run the job again. To run it, add a value to \`triggers\`.`,
@@ -83,6 +106,8 @@ export const sparkJob: Lifecycle<Job, StoredJob> = {
         }
         if (state.run.state === "succeeded" && !state.result)
             return [`will read ${job.resultFile ? "`resultFile`" : "its result"}, without a new run`];
+        if (state.run.state === "succeeded" && hasCheckpoints(state.run))
+            return ["will remove its checkpoints, without a new run"];
         const reasons = isActive(state.run) && (await reasonsWhileActive(state, job, context));
         if (reasons) return reasons;
         if (state.spare && !job.keepWarm) return ["will end its spare, without a new run"];

@@ -79,7 +79,7 @@ export async function check(
     job: Partial<Job>,
     context: Context,
     pending: ReadonlySet<string>,
-): Promise<void> {
+): Promise<JobContents> {
     const { cluster } = job;
     await checkSettings(job, context, pending);
     // Until the cluster is known, a file: URI may mean a file on its host.
@@ -90,4 +90,5 @@ export async function check(
     await warnOfLocalMaster(contents, job, context);
     await warnOfGpus(contents, job, pending, context);
     await warnOfUnreachableOutputs(contents, job, pending, context);
+    return contents;
 }

@@ -1,11 +1,10 @@
 /** What a preview and a refresh ask of the store, for a job with `reuse`. They change nothing. */
 import type { Context } from "../../common/context";
 import { UserError } from "../../common/errors";
-import { isOfLineage } from "../../common/ids";
 import { clusters } from "../../spark/clusters";
 import type { Job } from "../../spark/job/schema";
 import type { Session } from "../../spark/run/driver";
-import { listClaims } from "../../spark/run/folder/claims";
+import { claimedByLineage } from "../../spark/run/folder/claims";
 import { openPlace, type Place } from "../../spark/run/folder/place";
 import { isStillThere } from "../../spark/run/folder/product";
 import { findReusable, keyOf } from "../../spark/run/folder/reusable";
@@ -16,8 +15,8 @@ import { inspect, type StoredJob } from "./state";
 
 /** The engine checks a job that it replaces as it does a new one. Only the former has claims already. */
 async function isBeingReplaced({ access, context }: Session, folder: Place): Promise<boolean> {
-    const claims = await listClaims(await openPlace(rootOf(folder), access, context));
-    return claims.some(({ owner }) => isOfLineage(owner, context.owner));
+    const root = await openPlace(rootOf(folder), access, context);
+    return (await claimedByLineage(root, context.owner)).length > 0;
 }
 
 /** Undefined where the job would run. */

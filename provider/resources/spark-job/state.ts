@@ -11,6 +11,7 @@ import { withModulesBundled } from "../../spark/job/zip";
 import { digestOfProduct, type Product } from "../../spark/run/folder/product";
 import { productOf, type StoredJob as StoredRuns } from "../../spark/run/stored";
 import { withCodeArchive } from "../../spark/submit/code";
+import { runIdOf } from "../../spark/submit/submitted-run";
 
 export interface StoredJob extends StoredRuns {
     /** The credentials that the last `up` took from the environment's variables. */
@@ -48,11 +49,11 @@ export function portable(job: Job, { projectDir }: Context): Job {
 const shownProduct = (state: StoredJob): Product | undefined => state.result && productOf(state);
 
 /** The run whose work the jobs downstream get. */
-export const sourceRunOf = (state: StoredJob): string => shownProduct(state)?.runId ?? state.run.id;
+export const sourceRunOf = (state: StoredJob): string => shownProduct(state)?.runId ?? runIdOf(state.run);
 
 export function outputs(state: StoredJob): Record<string, unknown> {
     const { run, result, artifacts } = state;
-    const { id, applicationId } = run.reuses ?? run;
+    const [id, { applicationId }] = [runIdOf(run.reuses ?? run), run.reuses ?? run];
     const product = shownProduct(state);
     return {
         state: run.state,

@@ -4,11 +4,12 @@
  * A kill loses all the facts but `stored`, `recorded` and what the cluster would answer. The next `up` or destroy
  * starts at the top with those, and with nothing `done`.
  */
-import { millisecondsOf } from "../../common/schemas";
 import type { Job } from "../job/schema";
+import { allowedMs } from "../submit/submitted-run";
+import { mayResume } from "./checkpoints/resuming";
 import { isUnderWay, type Observation } from "./driver";
 import type { Made } from "./folder/product";
-import { hasFailed, isActive, type Run, stateOf } from "./record";
+import { hasCheckpoints, hasFailed, isActive, type Run, stateOf } from "./record";
 import type { StoredSpare } from "./spare/types";
 
 /** A cluster with room takes a few heartbeats to give it. */
@@ -26,9 +27,9 @@ export type UpAction =
     | Plain<"findReusable" | "reuse">
     | Plain<"leaveOldCluster" | "endSpare" | "makeRoom" | "mark" | "record" | "submit">
     | Plain<"look" | "stop" | "dismissSpares" | "recordProgress">
-    | Plain<"settle" | "waitToRetry" | "noteFailure" | "renewSpare" | "readResult">
+    | Plain<"settle" | "waitToRetry" | "noteFailure" | "renewSpare" | "readResult" | "removeCheckpoints">
     | { do: "adopt"; run: Run; earlier: Run[] }
-    | { do: "plan"; attempt: number; earlier: Run[]; again?: Run }
+    | { do: "plan"; attempt: number; earlier: Run[]; again?: Run; resumes?: Run }
     | { do: "stage"; trySpare: boolean }
     | { do: "retire"; run: Run }
     | { do: "accept"; answer: Observation };
@@ -94,8 +95,7 @@ export function decide(facts: Facts, now: number): Action {
     const { planned, run, done } = facts;
     if (planned) return toRecord(facts, planned);
     if (!run) return toChooseRun(facts);
-    if (done.has("keep")) return toResult(facts, run);
-    if (run.reuses) return { do: "finish" };
+    if (done.has("keep") || run.reuses) return toResult(facts, run);
     if (done.has("record") && !done.has("submit")) return { do: "submit" };
     if (done.has("adopt") && !done.has("carryOn")) return toCarryOn(facts, run);
     if (hasNews(run, facts.written!)) return { do: "recordProgress" };
@@ -106,8 +106,8 @@ export function decide(facts: Facts, now: number): Action {
 export const isUnstored = (recorded: Run, stored: Run | undefined): boolean =>
     recorded.id !== stored?.id && recorded.follows === stored?.id;
 
-export const isOverdue = ({ timeout }: Pick<Job, "timeout">, run: Run, now: number): boolean =>
-    timeout !== undefined && now >= run.startedAt + millisecondsOf(timeout);
+export const isOverdue = (job: Pick<Job, "timeout">, run: Run, now: number): boolean =>
+    now >= run.startedAt + (allowedMs(job, run) ?? Infinity);
 
 function toChooseRun({ job, stored, recorded, spare, isLost, isMoving, isCurrent, done }: UpFacts): Action {
     // Work that is done asks nothing of the cluster, and so does not read the record.
@@ -130,6 +130,8 @@ function toChooseRun({ job, stored, recorded, spare, isLost, isMoving, isCurrent
         if (isCurrent(recorded)) return adopt(recorded);
     } else if (stored && isActive(stored) && isCurrent(stored)) {
         return adopt(isStoredOnRecord ? recorded! : stored);
+    } else if (stored && mayResume(job, stored) && isCurrent(stored) && !isMoving) {
+        return adopt(stored);
     }
     return { do: "plan", attempt: 1, earlier: runsHere };
 }
@@ -192,6 +194,7 @@ function afterEnd(facts: UpFacts, run: Run): Action {
     if (!done.has("settle")) return { do: "settle" };
     // Nothing of the job has run, so this uses none of its `retries`. The spare is in `earlier`, so it runs cold.
     if (state === "untaken") return { do: "plan", attempt: run.attempt, earlier: [run] };
+    if (mayResume(job, run)) return { do: "plan", attempt: run.attempt, earlier: [run], resumes: run };
     if ((state === "failed" || state === "lost") && run.attempt <= (job.retries ?? 0)) {
         if (!done.has("waitToRetry")) return { do: "waitToRetry" };
         return { do: "plan", attempt: run.attempt + 1, earlier: [run] };
@@ -202,7 +205,9 @@ function afterEnd(facts: UpFacts, run: Run): Action {
 }
 
 function toResult({ outcome }: UpFacts, run: Run): Action {
-    return run.state === "succeeded" && !outcome ? { do: "readResult" } : { do: "finish" };
+    if (run.state !== "succeeded") return { do: "finish" };
+    if (!outcome) return { do: "readResult" };
+    return hasCheckpoints(run) ? { do: "removeCheckpoints" } : { do: "finish" };
 }
 
 /** The record goes after what it leads to, so a removal that is cut short can be repeated. */

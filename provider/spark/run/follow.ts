@@ -21,7 +21,7 @@ const CLUSTER_MAY_BE_EARLY_MS = 1500;
 
 /** `run` as `observation` shows it. A failure gets the driver's own error. */
 export async function withObservation(session: Session, run: Run, observation: Observation): Promise<Run> {
-    const { state, detail, killed, untaken, ...found } =
+    const { state, detail, killed, untaken, interrupted, ...found } =
         observation.state === "absent" && run.seen ? FORGOTTEN : observation;
     if (state === "absent" || state === "submitting") return run;
     const next: Run = {
@@ -37,12 +37,13 @@ export async function withObservation(session: Session, run: Run, observation: O
     if (!hasFailed(next)) return next;
     if (untaken) return { ...next, untaken, error: detail };
     // A spare holds its run to the timeout from the inside.
-    const now = Date.now() + (killed ? CLUSTER_MAY_BE_EARLY_MS : 0);
+    const now = (interrupted && next.endedAt) || Date.now() + (killed ? CLUSTER_MAY_BE_EARLY_MS : 0);
     if (isOverdue(session.job, run, now) && (killed || run.warm)) {
         const account = `It was stopped at its timeout of ${session.job.timeout}. Raise \`timeout\` to give it longer.`;
         return { ...next, stopped: true, error: account };
     }
-    return { ...next, stopped: killed, error: await explainFailure(session, next, observation) };
+    const error = await explainFailure(session, next, observation);
+    return { ...next, stopped: killed, interrupted: killed ? undefined : interrupted, error };
 }
 
 /** "I could not ask" is no verdict: wait for the cluster to come back. */

@@ -62,7 +62,7 @@ export async function sessionForInputs(
     const { cluster, storage } = home.job;
     // `home` would submit the stored inputs. After a refresh those may be older than the run.
     return {
-        session: await clusters.open({ ...job, cluster, storage, retries: 0 }, context),
+        session: await clusters.open({ ...job, cluster, storage, retries: 0, resumes: 0 }, context),
         isMoving: false,
     };
 }

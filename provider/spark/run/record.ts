@@ -26,7 +26,7 @@ export interface Provenance {
     args: string[];
 }
 
-/** One attempt at a job. It is written down before the submit, where the next runner can find it. */
+/** One launch of one attempt at a job. It is written down before the submit, where the next runner can find it. */
 export interface Run {
     version: typeof RUN_RECORD_VERSION;
     /** 16 hex digits. The work on the cluster is tagged with it. A run that resumes gets a new one: see `runIdOf`. */
@@ -73,6 +73,14 @@ export interface Run {
     error?: string;
     /** It timed out or was killed, so it is not retried. */
     stopped?: boolean;
+    /** It has failed through no error of its program and no wish of a person. */
+    interrupted?: boolean;
+    /** For such a run: when this launch wrote its last checkpoint, if it wrote any. */
+    checkpointedAt?: number;
+    /** The folder of the run that holds its checkpoints, and of one that is only read while that has none. */
+    checkpoints?: { folder: Place; from?: Place };
+    /** The folders of runs of other inputs, whose checkpoints stay for `resumeFrom` until the job succeeds. */
+    givenUp?: Place[];
     /** Its application is a spare, which was started before the run. */
     warm?: boolean;
     /** That spare ended before it took the run, so nothing of the job has run. */
@@ -101,6 +109,9 @@ export function stateOf(run: Run): RunState {
 
 export const isActive = (run: Run): boolean => run.state === "waiting" || run.state === "running";
 export const hasFailed = (run: Run): boolean => run.state === "failed" || run.state === "lost";
+
+/** Whether it names a folder that may have some. */
+export const hasCheckpoints = (run: Run): boolean => (run.checkpoints ?? run.givenUp) !== undefined;
 
 /** The record of a job's latest run. */
 export async function readRun({ runs }: Pick<Ledger, "runs">, owner: string): Promise<Run | undefined> {

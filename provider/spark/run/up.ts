@@ -3,10 +3,20 @@ import type { Context } from "../../common/context";
 import { messageOf, UserError } from "../../common/errors";
 import { millisecondsOf } from "../../common/schemas";
 import { sleep } from "../../common/sleep";
+import { gistOf } from "../../common/text";
 import { formatDuration } from "../../common/units";
 import type { JobContents } from "../job/files";
-import type { Job } from "../job/schema";
+import { type Job, languageOf } from "../job/schema";
 import type { Stamp } from "../job/seals";
+import { runIdOf } from "../submit/submitted-run";
+import { nextLaunchOf } from "./checkpoints/resuming";
+import { checkpointsOf, type Start, startOfRun } from "./checkpoints/start";
+import {
+    foldersWithCheckpoints,
+    removeCheckpoints,
+    withLastCheckpoint,
+    withoutCheckpoints,
+} from "./checkpoints/stored";
 import type { UpAction, UpFacts } from "./decide";
 import type { Session } from "./driver";
 import { type Actor, execute } from "./execute";
@@ -14,6 +24,7 @@ import { warnOfLocalRun } from "./failure";
 import { RunFolders } from "./folder/run-folders";
 import { Recorder } from "./folder/recorder";
 import { findReusable, type Reusable } from "./folder/reusable";
+import { folderOfRun } from "./folder/root";
 import { observePatiently, pauseBetweenLooks, withObservation } from "./follow";
 import type { PastRuns } from "./history/past-runs";
 import type { Description } from "./history/provenance";
@@ -147,7 +158,7 @@ export class Up implements Actor<UpAction> {
     async carryOn(): Promise<void> {
         const [run, spare] = [this.facts.run!, this.facts.spare];
         this.context.info(
-            `Carrying on with run ${run.applicationId ?? run.id}, which an earlier \`up\` started.`,
+            `Carrying on with run ${run.applicationId ?? runIdOf(run)}, which an earlier \`up\` started.`,
         );
         this.folders!.begin(run, this.inputs.contents);
         if (run.warm && isActive(run) && run.id === spare?.runId)
@@ -155,14 +166,17 @@ export class Up implements Actor<UpAction> {
         this.facts.hadRoomAt = Date.now();
     }
 
-    plan({ attempt, earlier, again }: Told<"plan">): void {
+    plan({ attempt, earlier, again, resumes }: Told<"plan">): void {
         const { facts, inputs } = this;
         if (facts.run?.untaken)
             this.context.info("Running cold, because the spare ended before it took the run.");
-        facts.planned = again ?? {
-            ...newRun(inputs.stamp.fingerprint, facts.job.cluster.deployMode, attempt),
-            ...inputs.stamp,
-        };
+        if (resumes)
+            this.context.warn(
+                `It was interrupted, and resumes from its checkpoint. ${gistOf(resumes.error ?? "")}`,
+            );
+        const { deployMode } = facts.job.cluster;
+        const next = resumes ? nextLaunchOf(resumes) : newRun(inputs.stamp.fingerprint, deployMode, attempt);
+        facts.planned = again ?? { ...next, ...inputs.stamp };
         facts.earlier = earlier;
         facts.answer = undefined;
         facts.done.clear();
@@ -183,6 +197,7 @@ export class Up implements Actor<UpAction> {
             ...(await this.description),
             ...facts.planned!,
             ...{ state: "succeeded", seen: true, address: session.driver.address, endedAt: Date.now() },
+            ...checkpointsOf({ givenUp: foldersWithCheckpoints(...this.earlierRuns) }),
         };
         facts.outcome = await this.folders!.reuse(run, this.reusable!);
         if (!facts.outcome) return void delete facts.planned!.reuses;
@@ -193,16 +208,27 @@ export class Up implements Actor<UpAction> {
     async stage({ trySpare }: Told<"stage">): Promise<void> {
         const { facts, session } = this;
         this.context.status("preparing");
-        const [earlierResult, warm] = await Promise.all([
-            resultStamp(session),
-            trySpare ? warmLaunch(this.spareWork, facts.spare!) : undefined,
-        ]);
-        if (typeof warm === "string") this.context.info(`Running cold, because ${warm}.`);
-        this.launch =
-            typeof warm === "object" ? warm : await coldLaunch(session, facts.planned!, this.inputs.contents);
-        await this.launch.stage();
-        const folder = await this.folders!.folderFor(this.launch.fields.id);
-        facts.planned = { ...facts.planned!, ...this.launch.fields, folder, earlierResult };
+        const planned = facts.planned!;
+        if (planned.resumed) {
+            facts.planned = { ...planned, ...(await this.stageLaunch(planned, trySpare)) };
+            return;
+        }
+        const [earlierResult, start] = await Promise.all([resultStamp(session), this.start()]);
+        const foldersOf = async (id: string) => {
+            const folder = await folderOfRun(session, id);
+            return {
+                folder,
+                ...checkpointsOf(start, languageOf(facts.job) === "python" ? folder : undefined),
+            };
+        };
+        const goesOn = (start.shared ?? start.from) !== undefined;
+        const fields = await this.stageLaunch(
+            { ...planned, ...(await foldersOf(planned.id)) },
+            trySpare,
+            goesOn,
+        );
+        facts.planned = { ...planned, ...fields, ...(await foldersOf(fields.id)), earlierResult };
+        if (!facts.planned.folder) this.folders!.tellOfNoFolder();
     }
 
     /** A job that moves must not be held back by an old cluster on which it has nothing running. */
@@ -222,7 +248,9 @@ export class Up implements Actor<UpAction> {
     async retire({ run }: Told<"retire">): Promise<void> {
         if (isActive(run)) this.context.status("stopping the previous run");
         const made = run.id === this.stored?.run.id ? madeBy(this.stored) : undefined;
-        await (await this.folders!.idle()).endLate(run, made);
+        const recorder = await this.folders!.idle();
+        if (runIdOf(run) === runIdOf(this.facts.planned!)) await recorder.endLaunch(run);
+        else await recorder.endLate(run, made);
         await retire(this.session.driver, run);
         this.facts.retired.add(run.id);
     }
@@ -289,7 +317,7 @@ export class Up implements Actor<UpAction> {
         const endedAt = facts.done.has("accept") ? Date.now() : answer.endedAt;
         const run = await withObservation(session, facts.run!, { ...answer, endedAt });
         if (answer.lingers) await session.driver.stop(run);
-        facts.run = run;
+        facts.run = await withLastCheckpoint(session, run);
         facts.answer = undefined;
         (this.row ??= new Row(session)).show(run, answer);
         if (run.seen && !this.launch?.lastsForRun) this.endTurn?.();
@@ -342,6 +370,40 @@ export class Up implements Actor<UpAction> {
         // A refresh has stored the run, and writes nothing.
         if (this.facts.done.has("keep")) folders.begin(run, this.inputs.contents);
         this.facts.outcome = await folders.succeed(run, await this.past.noteSuccess(session, run));
+    }
+
+    async removeCheckpoints(): Promise<void> {
+        const { facts, clusters, context } = this;
+        await removeCheckpoints({ access: clusters.accessOf(facts.job), context }, facts.run!);
+        facts.run = withoutCheckpoints(facts.run!);
+    }
+
+    /** The ledger's copy of the stored run may name checkpoints that are gone. */
+    private get earlierRuns(): Run[] {
+        const { run, earlier, stored } = this.facts;
+        return run ? [run] : [...earlier.filter(({ id }) => id !== stored?.id), ...(stored ? [stored] : [])];
+    }
+
+    private async start(): Promise<Start> {
+        const { isMoving, isCurrent, run } = this.facts;
+        const runs = this.earlierRuns;
+        const isUnfinished = (each: Run): boolean => each.state !== "succeeded" && isCurrent(each);
+        const unfinished = run ?? (isMoving ? undefined : runs.slice(-1).find(isUnfinished));
+        const start = await startOfRun(this.session, { unfinished, runs, history: this.past.entries });
+        for (const note of start.notes) this.context.info(note);
+        return start;
+    }
+
+    /** A spare has the folders of a new run built in. */
+    private async stageLaunch(run: Run, trySpare: boolean, goesOn = true): Promise<Launch["fields"]> {
+        const { session, facts, inputs } = this;
+        const warm =
+            trySpare &&
+            (goesOn ? "it goes on from a checkpoint" : await warmLaunch(this.spareWork, facts.spare!));
+        if (typeof warm === "string") this.context.info(`Running cold, because ${warm}.`);
+        this.launch = typeof warm === "object" ? warm : await coldLaunch(session, run, inputs.contents);
+        await this.launch.stage();
+        return this.launch.fields;
     }
 
     private foldersFor(session: Session): RunFolders {

@@ -42,7 +42,7 @@ export function settingsOfRun(
     const inside = (folder?: string): string | undefined => folder && `${folder}/${CHECKPOINTS_FOLDER}`;
     return {
         ...{ run: id, artifacts },
-        resumed: resumed && { id: resumed.id, count: resumed.count },
+        resumed: resumed && { id: resumed.id, count: resumed.launches.length },
         checkpoints: inside(checkpoints?.folder.uri ?? artifacts),
         restoreFrom: inside(checkpoints?.from?.uri),
     };

@@ -6,7 +6,8 @@ import type { DeployMode, JobSettings } from "../job/schema";
 export interface Resumed {
     /** That of the first, which is the id that users know. */
     id: string;
-    count: number;
+    /** Oldest first. */
+    launches: { id: string; applicationId?: string }[];
     startedAt: number;
     /** How long they lasted, without the time between them. */
     spentMs: number;

@@ -3,7 +3,7 @@ import { createHash } from "node:crypto";
 import { posix } from "node:path";
 import { Readable } from "node:stream";
 import { sha256 } from "../../common/digest";
-import { messageOf, Unreachable, UserError } from "../../common/errors";
+import { causeOf, Unreachable, UserError } from "../../common/errors";
 import { MIB } from "../../common/units";
 import type { Location } from "..";
 import type { StorageContext } from "../access";
@@ -108,7 +108,7 @@ export class StoredFile implements SourceFile {
             } catch (error) {
                 if (error instanceof UserError && !(error instanceof PassingFault)) throw error;
                 [stream, hasBroken] = [undefined, true];
-                const reason = error instanceof UserError ? error.problem : messageOf(error);
+                const reason = causeOf(error);
                 const problem = `source: the reading of ${this.uri} broke off (${reason.replace(/\.$/, "")}).`;
                 throw new PassingFault(problem, "Check the store's health, and run `pulumi up` again.");
             }

@@ -4,6 +4,7 @@
  * come at once, at least one sees the other.
  */
 import { randomBytes } from "node:crypto";
+import { isOfLineage } from "../../../common/ids";
 import { inside, type Location } from "../../../storage";
 import { writeNote } from "./access";
 import { RECORD_FOLDER } from "./place";
@@ -33,6 +34,12 @@ export async function listClaims(root: Location): Promise<Claim[]> {
         const [, run, owner, holder] = /^([\da-f]{16})\.(\w+)\.(\w+)$/.exec(name) ?? [];
         return holder ? [{ run: run!, owner: owner!, holder }] : [];
     });
+}
+
+/** The runs that are claimed by a job of the same name in the same stack. */
+export async function claimedByLineage(root: Location, id: string): Promise<string[]> {
+    const claims = (await listClaims(root)).filter(({ owner }) => isOfLineage(owner, id));
+    return [...new Set(claims.map(({ run }) => run))];
 }
 
 export const writeClaim = (root: Location, claim: Claim): Promise<void> =>

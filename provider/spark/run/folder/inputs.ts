@@ -9,6 +9,7 @@ import { MIB } from "../../../common/units";
 import { inside, type Location } from "../../../storage";
 import { FILE_INPUTS, type JobContents, type NamedFile } from "../../job/files";
 import type { Job } from "../../job/schema";
+import { runIdOf } from "../../submit/submitted-run";
 import type { Run } from "../record";
 import { candidatesOf, packCode, recordedPath } from "./code";
 import { filesOfLock } from "./lock-files";
@@ -36,6 +37,8 @@ const inputsSchema = z.object({
     commit: text,
     uncommitted: flag,
     projectDir: z.string(),
+    /** The folders of the runs in which it has its checkpoints, the latest first. */
+    checkpoints: z.array(z.string()).optional(),
     /** The job's inputs, with `environment` and `data`. */
     job: z.looseObject({ cluster: z.looseObject({ kind: z.string() }) }),
     /** What its `propertiesFiles` came to. */
@@ -78,7 +81,7 @@ export async function writeInputs(
     source: { job: Job; contents: JobContents; secrets: readonly string[] },
     context: Context,
 ): Promise<void> {
-    const { contents } = source;
+    const [{ contents }, { checkpoints }] = [source, run];
     const {
         upstream,
         datasets,
@@ -101,9 +104,16 @@ export async function writeInputs(
     const { files, zip } = await packCode(candidatesOf({ ...contents, named }, root, place), secrets);
     const inputs: RecordedInputs = {
         version: INPUTS_VERSION,
-        ...{ id: run.id, name: context.name, stack: context.stack, sparkyard: packageVersion() },
-        ...{ startedAt: run.startedAt, commit: run.origin?.commit, uncommitted: run.origin?.uncommitted },
+        ...{ id: runIdOf(run), name: context.name, stack: context.stack, sparkyard: packageVersion() },
+        ...{
+            startedAt: (run.resumed ?? run).startedAt,
+            commit: run.origin?.commit,
+            uncommitted: run.origin?.uncommitted,
+        },
         projectDir: mask(context.projectDir),
+        checkpoints:
+            checkpoints &&
+            [checkpoints.folder, checkpoints.from].flatMap((each) => (each ? mask(each.uri) : [])),
         job: { ...open, cluster: { kind, ...open.cluster } },
         properties,
         masked: places.map(({ path, type }) => ({ path: path.map(mask), type })),

@@ -36,6 +36,8 @@ export interface Outcome extends Pick<Entry, "id" | "applicationId" | "startedAt
     inventory?: Inventory;
     /** The folder of an earlier run that made the same, whose URIs the job kept. */
     sameAs?: string;
+    /** How often it resumed, if it did. */
+    resumes?: number;
 }
 
 export const outcomeFile = (folder: Location): Location => inside(folder, `${RECORD_FOLDER}/outcome.json`);

@@ -1,6 +1,7 @@
 /** What a successful run has made: its result and its artifacts. */
 import { digestOf } from "../../../common/digest";
 import type { Location } from "../../../storage";
+import { runIdOf } from "../../submit/submitted-run";
 import type { Run } from "../record";
 import type { Result } from "../result-value";
 import { isIntact, takeInventory } from "./inventory";
@@ -27,9 +28,15 @@ export interface Product {
     inventory?: Inventory;
 }
 
-export function productOfRun({ id, folder }: Run, { result, artifacts, isInDoubt }: Made): Product {
+export function productOfRun(run: Run, { result, artifacts, isInDoubt }: Made): Product {
     const resultDigest = isInDoubt ? undefined : digestOf(result);
-    return { of: id, runId: id, folder, names: Object.keys(artifacts), resultDigest };
+    return {
+        of: run.id,
+        runId: runIdOf(run),
+        folder: run.folder,
+        names: Object.keys(artifacts),
+        resultDigest,
+    };
 }
 
 /** Equal for two products that are known to be equal. */

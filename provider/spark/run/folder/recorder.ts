@@ -1,8 +1,9 @@
 /** Writes the records of a job's runs. A record that cannot be written fails nothing. */
-import { messageOf, UserError } from "../../../common/errors";
+import { causeOf } from "../../../common/errors";
 import { maskSecrets } from "../../../common/secrets";
 import type { Location } from "../../../storage";
 import type { JobContents } from "../../job/files";
+import { runIdOf } from "../../submit/submitted-run";
 import { secretsOf, type Session } from "../driver";
 import type { PastRuns } from "../history/past-runs";
 import { isActive, type Run } from "../record";
@@ -50,8 +51,7 @@ export class Recorder {
             return await step();
         } catch (error) {
             context.signal.throwIfAborted();
-            const cause = error instanceof UserError ? error.problem : messageOf(error);
-            if (!this.hasWarned) context.warn(`The run's record is not whole. ${cause}`);
+            if (!this.hasWarned) context.warn(`The run's record is not whole. ${causeOf(error)}`);
             this.hasWarned = true;
             return undefined;
         }
@@ -82,8 +82,9 @@ export class Recorder {
         // An earlier command may have written it just before it removed the run's traces.
         const knowsLess = made ? made.isInDoubt : run.state === "lost" || run.state === "succeeded";
         if (knowsLess && (await readOutcome(folder))) return;
-        const { id, key, applicationId, startedAt, endedAt, error } = run;
-        const entry = this.past.entryOf(id);
+        const { key, applicationId, endedAt, error, resumed } = run;
+        const [id, { startedAt }] = [runIdOf(run), resumed ?? run];
+        const entry = this.past.entryOf(run);
         const artifacts = made ? Object.keys(made.artifacts) : (entry?.saved?.names ?? []);
         const sparkVersion = await sparkVersionOf(this.session, run);
         const inventory = made?.isInDoubt ? undefined : made?.inventory;
@@ -99,15 +100,21 @@ export class Recorder {
             result: isResultOpen ? result : undefined,
             curves: entry?.curves,
             sameAs: made?.sameAs,
+            resumes: resumed?.launches.length,
         });
-        this.past.amend(id, { isRecorded: true });
+        this.past.amend(run, { isRecorded: true });
+    }
+
+    /** For a launch that is about to be cleared away, while its run goes on. */
+    async endLaunch(run: Run): Promise<void> {
+        await this.past.note(this.session, run);
     }
 
     /** For a run that is about to be cleared away. It may have ended with nobody watching, or under a refresh. */
     async endLate(given: Run, stored?: Made, cutShort?: Outcome["verdict"]): Promise<void> {
         await this.logs.take(given);
         const { run, made = stored } = await this.past.noteReplaced(this.session, given);
-        if (!run.folder || this.past.entryOf(run.id)?.isRecorded) return;
+        if (!run.folder || this.past.entryOf(run)?.isRecorded) return;
         await this.attempt(async () => {
             const [folder, names] = [await this.open(run.folder!), Object.keys(made?.artifacts ?? {})];
             const inventory = made && (await this.inventoryOf(folder, names, false));

@@ -8,7 +8,7 @@ import type { Session } from "../driver";
 import { partsOf, type Place } from "./place";
 
 /** A `file:` URI means the disk of the host that submits. */
-function placeOf(uri: string, { cluster: { via } }: Job): Place {
+export function placeOf(uri: string, { cluster: { via } }: Job): Place {
     return uri.startsWith("file:")
         ? { uri, machine: via ?? hostname(), overSsh: via !== undefined }
         : { uri };

@@ -1,6 +1,7 @@
 /** Looks after the folders of a job's runs during an `up`: their records, the claims on them, and their reuse. */
 import { messageOf, Unreachable } from "../../../common/errors";
 import type { JobContents } from "../../job/files";
+import { runIdOf } from "../../submit/submitted-run";
 import type { Session } from "../driver";
 import type { PastRuns } from "../history/past-runs";
 import type { Run } from "../record";
@@ -12,6 +13,9 @@ import { artifactsOf, digestOfProduct, inspected, type Product, productOfRun, ty
 import { Recorder } from "./recorder";
 import type { Reusable } from "./reusable";
 import { folderOfRun, foldersNamedBy, rootOf, idOfFolder } from "./root";
+
+const goesOnFrom = ({ checkpoints }: Run): Place[] =>
+    [checkpoints?.folder ?? [], checkpoints?.from ?? []].flat();
 
 export class RunFolders {
     /** That of the job's last success. */
@@ -38,15 +42,13 @@ export class RunFolders {
         return this.claims.placesBesides(this.claimed);
     }
 
-    async folderFor(runId: string): Promise<Place | undefined> {
+    tellOfNoFolder(): void {
         const { job, context } = this.session;
-        const folder = await folderOfRun(this.session, runId);
-        if (!folder && job.reuse)
+        if (job.reuse)
             context.warn(
                 "reuse: the job has no place for its runs, so none can be reused. Set `artifactsDir`.",
             );
-        else if (!folder) context.info("The run gets no record, since the job has no `artifactsDir`.");
-        return folder;
+        else context.info("The run gets no record, since the job has no `artifactsDir`.");
     }
 
     /** Begins the run's record beside the run, unless an earlier `up` has. */
@@ -75,7 +77,7 @@ export class RunFolders {
         await recorder.attempt(() => recorder.end(run, { ...made, inventory: own.inventory, sameAs }));
         this.product = kept ?? own;
         if (!kept) return made;
-        this.past.amend(run.id, { sameAs: kept.runId });
+        this.past.amend(run, { sameAs: kept.runId });
         this.session.context.info(`It has made the same as the run ${kept.runId}, whose artifacts it keeps.`);
         return { ...made, artifacts: artifactsOf(kept) };
     }
@@ -84,7 +86,7 @@ export class RunFolders {
     async makeReusable(stored: Run, made: Made, contents: JobContents): Promise<Run> {
         const product = this.product!;
         const folder = stored.folder ?? product.folder ?? (await folderOfRun(this.session, stored.id));
-        if (product.runId !== stored.id || !folder) return stored;
+        if (product.runId !== runIdOf(stored) || !folder) return stored;
         const run = { ...stored, folder };
         this.begin(run, contents);
         const recorder = await this.idle();
@@ -115,7 +117,7 @@ export class RunFolders {
     /** Once `run` is stored, gives up the claims on what the job no longer names. */
     releaseOnceStored(run: Run): void {
         if (this.holder !== run.id) return;
-        const folders = [run.reuses?.folder ?? run.folder, this.product?.folder];
+        const folders = [run.reuses?.folder ?? run.folder, this.product?.folder, ...goesOnFrom(run)];
         const named = [...folders, ...foldersNamedBy(this.session.job)]
             .flatMap((each) => each ?? [])
             .map(idOfFolder);
@@ -124,9 +126,10 @@ export class RunFolders {
         );
     }
 
-    private async claim({ id }: Run, folder: Place): Promise<void> {
+    private async claim(run: Run, folder: Place): Promise<void> {
+        const { id } = run;
         const { claims, product, session } = this;
-        const others = [product?.folder ?? [], foldersNamedBy(session.job)].flat();
+        const others = [product?.folder ?? [], goesOnFrom(run), foldersNamedBy(session.job)].flat();
         const isBeside = (other: Place): boolean => rootOf(other).uri === rootOf(folder).uri;
         await claims.add([folder, ...others.filter(isBeside)], id);
         for (const other of others.filter((each) => !isBeside(each))) await claims.addIfPossible(other, id);

@@ -1,6 +1,7 @@
 /** The record of a job's runs, which Pulumi's state keeps. Pure. */
 import { shortened } from "../../../common/text";
 import { KIB } from "../../../common/units";
+import { type Resumed, runIdOf } from "../../submit/submitted-run";
 import type { Place } from "../folder/place";
 import type { Curve, Journal } from "../journal";
 import type { Provenance, Run, ReportedState } from "../record";
@@ -25,6 +26,9 @@ export interface Saved {
 export interface Entry extends Partial<Provenance> {
     id: string;
     applicationId?: string;
+    /** For a run that has resumed: the id of its last launch, and those before it. */
+    launchId?: string;
+    earlierLaunches?: Resumed["launches"];
     startedAt: number;
     endedAt?: number;
     /** "stopped": by its timeout or a person. "replaced": another run took its place before it had a verdict. */
@@ -55,6 +59,8 @@ export interface Findings {
 }
 
 export const hasVerdict = ({ verdict }: Entry): boolean => verdict !== "waiting" && verdict !== "running";
+
+export const isOfLaunch = ({ id, launchId = id }: Entry, run: Run): boolean => launchId === run.id;
 
 const sizeOf = (value: unknown): number => Buffer.byteLength(JSON.stringify(value));
 
@@ -90,10 +96,12 @@ function causeIn(error: string): string {
 }
 
 function entryOf(run: Run, { journal, result = journal?.result }: Findings, known?: Entry): Entry {
-    const { id, applicationId, startedAt, endedAt, origin, error, reuses } = run;
+    const { applicationId, endedAt, origin, error, reuses, resumed } = run;
     return {
         ...known,
-        ...{ id, applicationId, startedAt, endedAt, ...origin },
+        ...{ id: runIdOf(run), applicationId, startedAt: (resumed ?? run).startedAt, endedAt, ...origin },
+        ...(resumed && { launchId: run.id, earlierLaunches: resumed.launches }),
+        ...(known && !isOfLaunch(known, run) && { isRecorded: undefined }),
         folder: reuses?.folder ?? run.folder,
         ...(reuses && { reuses: reuses.id, isRecorded: true }),
         ...(run.attempt > 1 && { changed: [`attempt ${run.attempt}`] }),
@@ -119,7 +127,8 @@ function withinLimits(history: Entry[]): Entry[] {
 
 /** Adds a run, or brings its entry up to date. */
 export function withRun(history: History, run: Run, findings: Findings = {}): History {
-    const known = history.find(({ id }) => id === run.id);
+    const known = history.find(({ id }) => id === runIdOf(run));
+    if (known?.earlierLaunches?.some(({ id }) => id === run.id)) return history;
     const entry = entryOf(run, findings, known);
     const isReplaced = (other: Entry): boolean => !known && !hasVerdict(other);
     const entries = history

@@ -1,8 +1,9 @@
 /** Reads what a job's runs have left, and keeps the history up to date while the job is acted on. */
 import type { Context } from "../../../common/context";
-import { messageOf, UserError } from "../../../common/errors";
+import { causeOf, UserError } from "../../../common/errors";
 import { lineageOf } from "../../../common/ids";
 import { printable } from "../../../common/text";
+import { runIdOf } from "../../submit/submitted-run";
 import { secretsOf, type Session } from "../driver";
 import type { Product, Made } from "../folder/product";
 import { withObservation } from "../follow";
@@ -10,7 +11,7 @@ import { type Journal, readJournal } from "../journal";
 import { withArtifacts } from "../journal/artifacts";
 import { isActive, type Run } from "../record";
 import { readResult } from "../result";
-import { type Entry, hasVerdict, type History, withRun } from "./entries";
+import { type Entry, hasVerdict, type History, isOfLaunch, withRun } from "./entries";
 import { inputsOf } from "./provenance";
 import { secretsByRun, withSecrets } from "./secrets";
 import { productOf, type StoredJob } from "../stored";
@@ -51,7 +52,7 @@ export class PastRuns {
         this.product = former && productOf(former);
         this.history = past?.history ?? [];
         this.secrets = { ...past?.secrets };
-        this.likelySecrets = [...unstoredSecrets, ...((stored && this.secrets[stored.run.id]) ?? [])];
+        this.likelySecrets = [...unstoredSecrets, ...((stored && this.secrets[runIdOf(stored.run)]) ?? [])];
     }
 
     get isEmpty(): boolean {
@@ -62,17 +63,19 @@ export class PastRuns {
         return this.history;
     }
 
-    entryOf(id: string): Entry | undefined {
-        return this.history.find((entry) => entry.id === id);
+    entryOf(run: Run): Entry | undefined {
+        return this.history.find(({ id }) => id === runIdOf(run));
     }
 
-    amend(id: string, fields: Pick<Entry, "isRecorded" | "sameAs">): void {
+    amend(run: Run, fields: Pick<Entry, "isRecorded" | "sameAs">): void {
+        const id = runIdOf(run);
         this.history = this.history.map((entry) => (entry.id === id ? { ...entry, ...fields } : entry));
     }
 
     /** For a run that an earlier `up` started. */
-    secretsGivenTo({ id }: Run): string[] {
-        return this.secrets[id] ?? this.likelySecrets;
+    secretsGivenTo(run: Run): string[] {
+        const known = this.secrets[runIdOf(run)];
+        return known && !run.resumed ? known : [...(known ?? []), ...this.likelySecrets];
     }
 
     /** The history with `run` as it stands, and the secrets of the runs whose output or files can still be shown. */
@@ -80,15 +83,17 @@ export class PastRuns {
         this.keepSecrets(run, secrets);
         const history = withRun(this.history, run);
         const isShown = (id: string): boolean =>
-            id === run.id || history.some((entry) => entry.id === id && entry.saved);
+            id === runIdOf(run) || history.some((entry) => entry.id === id && entry.saved);
         return {
             history,
             secrets: Object.fromEntries(Object.entries(this.secrets).filter(([id]) => isShown(id))),
         };
     }
 
-    private keepSecrets({ id }: Run, secrets: readonly string[]): void {
-        this.secrets[id] ??= [...new Set(secrets)];
+    private keepSecrets(run: Run, secrets: readonly string[]): void {
+        const known = this.secrets[runIdOf(run)];
+        // Each launch is given the secrets of its day.
+        if (!known || run.resumed) this.secrets[runIdOf(run)] = [...new Set([...(known ?? []), ...secrets])];
     }
 
     /** For a run that has not succeeded. Its journal must not hide its verdict. */
@@ -101,9 +106,9 @@ export class PastRuns {
 
     /** For a run that is about to be cleared away. It gives the run as it ended, and what it made if that is certain. */
     async noteReplaced(present: Session, stored: Run): Promise<{ run: Run; made?: Made }> {
-        const known = this.entryOf(stored.id);
+        const known = this.entryOf(stored);
         const isUnread = known?.verdict === "succeeded" && !known.result;
-        if (known && hasVerdict(known) && !isUnread) return { run: stored };
+        if (known && isOfLaunch(known, stored) && hasVerdict(known) && !isUnread) return { run: stored };
         const session = withSecrets(present, this.secretsGivenTo(stored));
         const look = async (): Promise<Run> =>
             withObservation(session, stored, await session.driver.observe(stored));
@@ -123,7 +128,7 @@ export class PastRuns {
     /** The result and the saved files of a run that has succeeded. */
     async noteSuccess(session: Session, run: Run): Promise<Made> {
         const said = await readJournal(session, run).catch((error: unknown) => {
-            const fault = `could not be read. ${error instanceof UserError ? error.problem : messageOf(error)}`;
+            const fault = `could not be read. ${causeOf(error)}`;
             const remedy =
                 "The next `up` reads it again, without a new run. If it is lost, run again with --replace.";
             if (run.reports) throw new UserError(`The job succeeded, but what it reported ${fault}`, remedy);

@@ -1,5 +1,5 @@
 /** The artifacts that a driver has not vouched for: outputs that it did not check, and what a jar or a shell script wrote. */
-import { messageOf, UserError } from "../../../common/errors";
+import { causeOf, UserError } from "../../../common/errors";
 import { maskSecrets } from "../../../common/secrets";
 import { printable } from "../../../common/text";
 import type { Location } from "../../../storage";
@@ -22,8 +22,6 @@ const ASK_AGAIN = "The next `up` looks again, without a new run. To run it again
 
 const open = ({ access, context }: Session, place: Place): Promise<Location> =>
     openPlace(place, access, context, BRIEFLY);
-
-const causeOf = (error: unknown): string => (error instanceof UserError ? error.problem : messageOf(error));
 
 async function isWritten({ store, path }: Location, name: string): Promise<boolean> {
     const entry = await store.stat(`${path}/${name}`);
