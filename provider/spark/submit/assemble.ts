@@ -22,6 +22,7 @@ import {
     ARTIFACTS_VARIABLE,
     artifactsFolder,
     artifactsUri,
+    earlyImportOf,
     isNamedLikeModule,
     moduleSource,
     settingsOfRun,
@@ -137,10 +138,11 @@ export async function assemble(
     const ofFolder = variablesOfFolder(artifacts, job, target, context);
     const env = { ...submitter.env, ...job.env, ...ofFolder.env };
     if (job.resultFile) env.SPARKYARD_RESULT_FILE = await outputLocation(job.resultFile, host, context);
-    const carried = target.takesNoEntry ? undefined : carriedByEntry(job, env, context.secrets);
+    const earlyImport = await earlyImportOf(job, contents);
+    const carried = target.takesNoEntry ? undefined : carriedByEntry(job, env, context.secrets, earlyImport);
     if (carried) {
         const [app, archive] = ["app", "code"].map((role) => files.find((file) => file.role === role)?.uri);
-        const program = { app, archive, module: job.module, script: contents.code?.script };
+        const program = { app, archive, module: job.module, script: contents.code?.script, earlyImport };
         runFiles[ENTRY_NAME] = await entryScript(program, carried);
         files.push({ role: "entry", uri: fileUri(join(folder, ENTRY_NAME)) });
     }

@@ -56,6 +56,7 @@ export function carriedByEntry(
     job: JobSettings,
     env: Record<string, string>,
     secrets: readonly InputPath[],
+    earlyImport?: string,
 ): Carried | undefined {
     if (languageOf(job) !== "python") return undefined;
     const conf = paddedConf(job);
@@ -65,7 +66,7 @@ export function carriedByEntry(
     // YARN makes one text of a driver's whole command line.
     const isTooLong = oversized.length > 0 || sizeOfArguments(args) > LONGEST_TEXT / 2;
     const isDelicate = hasDelicateText(job, env, secrets) || Object.keys(conf).length > 0 || isAppSecret;
-    if (!isDelicate && !isTooLong && !startsFromEntry(job)) return undefined;
+    if (!isDelicate && !isTooLong && !startsFromEntry(job) && !earlyImport) return undefined;
     const long = Object.fromEntries(oversized.map((name) => [name, env[name]!]));
     return { args, env: { ...delicateVariables(job, env, secrets), ...long }, oversized, conf };
 }
@@ -81,6 +82,8 @@ export interface Program {
     archive?: string;
     /** The path of the script in the archive. */
     script?: string;
+    /** See `earlyImportOf`. */
+    earlyImport?: string;
 }
 
 function whereIs(uri: string | undefined): { name: string; path: string } | undefined {

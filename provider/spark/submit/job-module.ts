@@ -2,12 +2,18 @@
 import { readFile } from "node:fs/promises";
 import type { Context } from "../../common/context";
 import { packagePath } from "../../common/package";
+import { MIB } from "../../common/units";
 import type { Host } from "../../host";
 import { CHECKPOINTS_FOLDER } from "../../storage/bookkeeping";
 import { parseUri } from "../../storage/uri";
-import { type JobFile, MODULE_NAME, nameInUri } from "../job/files";
+import { type JobContents, type JobFile, MODULE_NAME, nameInUri } from "../job/files";
+import { type JobSettings, languageOf } from "../job/schema";
+import { scriptsMention, sourcesOf } from "../job/sources";
 import { outputLocation } from "./outputs";
 import type { SubmittedRun } from "./submitted-run";
+
+const IMPORT_NAME = "sparkyard_job";
+const LARGEST_READ_ZIP = 20 * MIB;
 
 /** Where it holds the run's id, the command was started by hand, and the module only prints. */
 export const DRIVER_VARIABLE = "SPARKYARD_DRIVER";
@@ -51,6 +57,25 @@ export function settingsOfRun(
 /** A job's own file of that name comes first. */
 export const isNamedLikeModule = (file: JobFile): boolean =>
     ("uri" in file ? nameInUri(file.uri) : file.name) === MODULE_NAME;
+
+const TOP_IMPORT = /^(from sparkyard_job import|import ([\w., ]*, *)?sparkyard_job)\b/m;
+const LONG_STRING = /("""|''')[^]*?\1/g;
+
+/**
+ * Tasks and children reach the run only through a driver that has imported the module. Where the job mentions it and
+ * its program may never import it, sparkyard does so before the program's first line. Gives its name then.
+ */
+export async function earlyImportOf(job: JobSettings, contents: JobContents): Promise<string | undefined> {
+    if (languageOf(job) !== "python" || job.launcher === "python") return undefined;
+    if (contents.files.some(isNamedLikeModule)) return undefined;
+    let isMentioned = false;
+    for await (const { text, isMain } of sourcesOf(contents, job.module, LARGEST_READ_ZIP)) {
+        if (!text.includes(IMPORT_NAME)) continue;
+        if (isMain && TOP_IMPORT.test(text.replace(LONG_STRING, ""))) return undefined;
+        isMentioned = true;
+    }
+    return isMentioned || (await scriptsMention(IMPORT_NAME, contents)) ? IMPORT_NAME : undefined;
+}
 
 /** A path or a URI in the one spelling that the driver takes. */
 export async function artifactsUri(location: string, host: Host, context: Context): Promise<string> {

@@ -110,14 +110,17 @@ def replace_main(command: Sequence[str], args: Sequence[str]) -> Dict[str, Any]:
     return vars(main)
 
 
-def run_script(script: str, args: Sequence[str], py_files: Sequence[str] = ()) -> None:
-    """The script and its children can import `py_files`."""
+def run_script(
+    script: str, args: Sequence[str], py_files: Sequence[str] = (), prepare: Callable[[], None] = lambda: None
+) -> None:
+    """The script and its children can import `py_files`. What `prepare` imports stays imported."""
     path = os.path.join(os.getcwd(), script) if sys.version_info >= (3, 9) else script
     with open(path, "rb") as file:
         source = file.read()
     names = replace_main([script], args)
     names.update(__file__=path, __loader__=SourceFileLoader("__main__", path))
     reset_imports(os.path.dirname(os.path.realpath(script)), py_files)
+    prepare()
     try:
         exec(compile(source, path, "exec", dont_inherit=True), names)
     except SystemExit:
@@ -128,10 +131,17 @@ def run_script(script: str, args: Sequence[str], py_files: Sequence[str] = ()) -
     forget_file(names)
 
 
-def run_module(module: str, args: Sequence[str], first: Optional[str], py_files: Sequence[str] = ()) -> None:
+def run_module(
+    module: str,
+    args: Sequence[str],
+    first: Optional[str],
+    py_files: Sequence[str] = (),
+    prepare: Callable[[], None] = lambda: None,
+) -> None:
     """`first` stands where `python -m` has the working folder, of which no edit would run the job again."""
     forget_file(replace_main(["-m", module], args))
     reset_imports(first, py_files)
+    prepare()
     # Python itself calls this function. The public one would take `__main__` away again when the module returns.
     run_as_main = __import__("runpy")._run_module_as_main
     try:

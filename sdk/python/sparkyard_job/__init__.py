@@ -163,38 +163,48 @@ def _info_in(settings: dict[str, Any]) -> RunInfo:
 
 
 def _become_worker() -> None:
-    global _run, _worker
-    if _run is not None:
-        _run, _worker = None, _Worker(json.loads(_channel_of_children))
+    global _run, _server, _worker
+    if _server is not None:
+        _run, _server, _worker = None, None, _Worker(json.loads(_server.channel_of_children))
 
 
-def _start() -> tuple[_Run | None, _Worker | None, RunInfo]:
+def _channel_of_context(address: str, host: str) -> str:
+    end = _server or _worker
+    assert end
+    return end.channel_of_context(address, host)
+
+
+def _start() -> RunInfo:
     """Executors get this file too, and so do the processes that the driver starts."""
+    global _run, _server, _worker
     settings = json.loads(base64.b64decode(_SETTINGS)) if _SETTINGS else None
     channel = json.loads(os.environ.get(_CHANNEL_VARIABLE, "null"))
+    is_under_a_task = _is_under_a_task()
     # A driver may replace its own program with another, which is then the driver.
-    is_own = channel and channel.get("driver") == os.getpid() and not _is_under_a_task()
+    is_own = channel and channel["driver"] == os.getpid() and not is_under_a_task
     # An environment may have the package installed, without any settings.
     if channel and not is_own and (settings is None or settings["run"] == channel["run"]):
-        worker = _Worker(channel)
-        if not _is_under_a_task():
-            _open_to_tasks(worker.channel_of_context)
-        return None, worker, _info_in(channel)
-    if settings is None:
-        return None, None, RunInfo()
-    if os.environ.get(_BY_HAND_VARIABLE) == settings["run"]:
-        if not _is_under_a_task():
-            _give_tasks(lambda _: {_BY_HAND_VARIABLE: settings["run"]})
-        return None, None, RunInfo()
-    if _is_under_a_task():
+        _worker = _Worker(channel)
+    elif settings is None:
+        return RunInfo()
+    elif os.environ.get(_BY_HAND_VARIABLE) == settings["run"]:
+        by_hand = {_BY_HAND_VARIABLE: settings["run"]}
+        _give_tasks(lambda _: by_hand)
+        return RunInfo()
+    elif is_under_a_task:
         fault = "the driver had not imported sparkyard_job when it made this task. Import it at the top of the script"
-        return None, _Worker({"fault": fault}), _info_in(settings)
-    own = _Run(settings)
-    server = _Server(own, settings)
-    _open_to_tasks(lambda address, host: (_worker or server).channel_of_context(address, host))
-    os.register_at_fork(after_in_child=_become_worker)
-    return own, None, _info_in(settings)
+        _worker = _Worker({"fault": fault})
+    else:
+        _run = _Run(settings)
+        _server = _Server(_run, settings)
+        os.register_at_fork(after_in_child=_become_worker)
+    if not is_under_a_task:
+        _open_to_tasks(_channel_of_context)
+    return _info_in(settings or channel)
 
 
-_run, _worker, run = _start()
-_channel_of_children = os.environ.get(_CHANNEL_VARIABLE, "")
+# The driver has the first two, and any other process of a run the third.
+_run: _Run | None = None
+_server: _Server | None = None
+_worker: _Worker | None = None
+run = _start()

@@ -55,7 +55,7 @@ class _Server:
         secret = os.urandom(32).hex()
         self.gate = _Gate(secret, self.admit)
         os.environ[_SECRET_VARIABLE] = secret
-        os.environ[_CHANNEL_VARIABLE] = self.channel(_LOOPBACK, _LOOPBACK)
+        os.environ[_CHANNEL_VARIABLE] = self.channel_of_children = self.channel(_LOOPBACK, _LOOPBACK)
         os.environ.pop(_TASK_VARIABLE, None)
         atexit.register(self.end)
 

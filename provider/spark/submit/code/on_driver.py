@@ -3,6 +3,7 @@
 import atexit
 import os
 import sys
+from functools import partial
 from typing import Any, Dict, Optional, Sequence
 
 from script_runner import after_spark_starts, run_module, run_script
@@ -66,6 +67,15 @@ def unpack_for_tasks(context: Any, root: str) -> None:
     context.environment["PYTHONPATH"] = os.pathsep.join(filter(None, entries))
 
 
+def import_early(name: Optional[str]) -> None:
+    """See `earlyImportOf` in job-module.ts. The program itself may need none of it, so a failure is only told."""
+    try:
+        if name:
+            __import__(name)
+    except Exception as error:
+        print(f"sparkyard: tasks cannot log, report or checkpoint: {error!r}", file=sys.stderr)
+
+
 def run_program(
     program: Dict[str, Any], script: Optional[str], archive: Optional[str], py_files: Sequence[str] = ()
 ) -> None:
@@ -75,7 +85,8 @@ def run_program(
         after_spark_starts(lambda context: unpack_for_tasks(context, root))
         py_files = [*import_folders(root), *py_files]
         script = os.path.join(root, program["script"]) if "script" in program else script
+    prepare = partial(import_early, program.get("earlyImport"))
     if script:
-        run_script(script, program["args"], py_files)
+        run_script(script, program["args"], py_files, prepare)
     else:
-        run_module(program["module"], program["args"], root, py_files)
+        run_module(program["module"], program["args"], root, py_files, prepare)
