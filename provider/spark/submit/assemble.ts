@@ -18,6 +18,7 @@ import { type JobSettings, languageOf } from "../job/schema";
 import { ACTIVATOR_NAME, activatorScript } from "./activation";
 import { carriedByEntry, ENTRY_NAME, entryScript } from "./entry";
 import { environmentFile } from "./environment";
+import { gpuIsolation } from "./gpus";
 import {
     ARTIFACTS_VARIABLE,
     artifactsFolder,
@@ -165,6 +166,12 @@ export async function assemble(
     if (activator) runFiles[ACTIVATOR_NAME] = await activatorScript(job, contents.properties, prefix);
     if (activator && !submitter.sharesFiles) files.push({ role: "files", uri: fileUri(activator) });
 
+    const isolation = await gpuIsolation(job, contents, submitter, context);
+    if (isolation) {
+        runFiles[isolation.name] = isolation.source;
+        files.push({ role: "files", uri: fileUri(join(folder, isolation.name)) });
+    }
+
     const eventLogDir = job.eventLogDir && asUri(await outputLocation(job.eventLogDir, host, context));
     const plan = planSubmit({
         job: { ...job, eventLogDir },
@@ -176,6 +183,7 @@ export async function assemble(
         python: job.environment && pythonsOf(submitter, activator),
         propertiesFile: join(folder, PROPERTIES_NAME),
         driverEnv: ofFolder.driverEnv,
+        gpuConf: isolation?.conf,
         ...{ target, files, env, carried },
     });
     return {
