@@ -4,6 +4,7 @@ import { hostname, userInfo } from "node:os";
 import { join } from "node:path";
 import { afterAll, beforeAll, describe, expect, test } from "@jest/globals";
 import { localHost, runOrThrow } from "../../provider/host";
+import { EVERY_WORKER, RESULT_OF_WORKERS } from "../support/every-worker";
 import { awkwardArguments, START_SPARK, WRITE_RESULT } from "../support/jobs";
 import { Namespace, sharing, startHdfsOn, startS3On, TESTBED_CONF } from "../support/kubernetes";
 import { soakOnly, soakRows } from "../support/soak-only";
@@ -93,7 +94,7 @@ async function upExample(settings: object, files: Files = {}) {
 const IN_ARCHIVE = expect.stringMatching(/work-dir.*\/environment$/);
 const SAVED_MODEL = expect.stringMatching(/^fashion-mnist\/dev\/staging\/artifacts\/train\/\w+\/model\.npz$/);
 
-const COUNT_LABELS = `
+const COUNT_LABELS = `${EVERY_WORKER}
 import sys, numpy, sparkyard_job
 from pyspark import SparkContext
 sc = SparkContext()
@@ -101,6 +102,7 @@ look = lambda file: (sys.prefix, len(numpy.frombuffer(file[1], numpy.uint8, offs
 [(prefix, labels)] = sc.binaryFiles(sys.argv[2] + "/t10k-labels-*").map(look).collect()
 sparkyard_job.report(prefix=prefix, labels=labels)
 sparkyard_job.save(__file__, "model.npz")
+on_executors(sc)
 sc.stop()`;
 
 test("the example's program gives a small script its archive and its data on S3", async () => {
@@ -108,11 +110,15 @@ test("the example's program gives a small script its archive and its data on S3"
         {},
         { "fashion-mnist/train.py": COUNT_LABELS },
     );
-    expect(project.resource("train").outputs.result).toEqual({ prefix: IN_ARCHIVE, labels: 10_000 });
-    expect(staged).toEqual(["environment.tar.gz", "model.npz", "s3a-3.5.0.jar", "train.py"]);
+    expect(project.resource("train").outputs.result).toEqual({
+        prefix: IN_ARCHIVE,
+        labels: 10_000,
+        ...RESULT_OF_WORKERS,
+    });
+    expect(staged).toEqual(["environment.tar.gz", "model.npz", "s3a-3.5.0.jar", "train.py", "weights"]);
     await project.checkOutElsewhere().destroy();
     expect(await namespace.contents()).toEqual([]);
-    expect(await s3.keysIn(bucket)).toEqual([SAVED_MODEL]);
+    expect(await s3.keysIn(bucket)).toEqual([SAVED_MODEL, expect.stringMatching(/weights$/)]);
 });
 
 test("examples/src-layout runs, with its environment and its code on S3", async () => {

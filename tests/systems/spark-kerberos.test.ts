@@ -2,6 +2,7 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { accessOfJob } from "../../provider/spark/clusters";
 import { openLocation } from "../../provider/storage";
+import { EVERY_WORKER, expectEveryWorker, RESULT_OF_WORKERS } from "../support/every-worker";
 import { Gate, gatedScript, JobUnderTest, START_SPARK } from "../support/jobs";
 import { soakOnly } from "../support/soak-only";
 import { stopHadoop } from "../testbed/hadoop";
@@ -49,11 +50,12 @@ soakOnly(() => {
     });
 });
 
-test("with a keytab and no ticket, a job runs, and logs, reports and saves", async () => {
+test("with a keytab and no ticket, a job runs, and its driver and its tasks log, report, save and checkpoint", async () => {
     process.env.KRB5CCNAME = "FILE:/no/ticket";
     const gate = new Gate();
     const job = secureJob(gate, { principal: "alice", keytab: hadoop.keytab });
-    job.write({ "job.py": readFileSync(join(__dirname, "fixtures/anywhere.py")) });
+    const script = readFileSync(join(__dirname, "fixtures/anywhere.py"), "utf8");
+    job.write({ "job.py": EVERY_WORKER + script.replace("sc.stop()", "on_executors(sc)\nsc.stop()") });
     Object.assign(job.context, { isOnTerminal: true });
 
     const up = job.up();
@@ -62,7 +64,8 @@ test("with a keytab and no ticket, a job runs, and logs, reports and saves", asy
     await Promise.race([up, waitFor("the values on the row", isShown)]).finally(() => gate.open());
 
     const { result, artifacts } = await up;
-    expect(result).toEqual({ total: 14 });
+    expect(result).toEqual({ total: 14, ...RESULT_OF_WORKERS });
+    expectEveryWorker(job);
     const { store, path } = await openLocation(
         artifacts["model.bin"],
         accessOfJob(job.state!.job),

@@ -1,7 +1,7 @@
 /** `sparkyard_job` in the tasks of real local Spark. YARN and pods use the same fixture in their own tests. */
 import { readFileSync } from "node:fs";
 import { fileURLToPath } from "node:url";
-import { EVERY_WORKER, expectEveryWorker } from "../support/every-worker";
+import { curvesOf, EVERY_WORKER, expectEveryWorker } from "../support/every-worker";
 import { JobUnderTest } from "../support/jobs";
 import { soakOnly, soakRows } from "../support/soak-only";
 import { COMMON_SPARK_VERSION, SPARK_VERSION, sparkHome } from "../testbed/spark";
@@ -72,7 +72,7 @@ test.each([SPARK_VERSION, ...soakRows(COMMON_SPARK_VERSION)])(
 
         expectEveryWorker(job);
         expect(result).toMatchObject({ only_child: true, names: Array(2).fill([job.context.name, false]) });
-        expect(job.outputs.curves.in_barrier).toEqual([[0, 1]]);
+        expect(curvesOf(job).in_barrier).toEqual([[0, 1]]);
         expect(readFileSync(fileURLToPath(artifacts.weights), "utf8")).toBe("of partition 0");
         expect(job.context.messages.join("\n")).toMatch(
             /values are missing: a worker could not reach the driver/,

@@ -16,7 +16,7 @@ import os
 import select
 import socket
 import weakref
-from typing import Any, BinaryIO, Iterator, cast
+from typing import IO, Any, Iterator, cast
 
 from ._values import _float
 
@@ -150,7 +150,7 @@ class _Link:
             raise _LinkLost("something other than the job's driver answers there")
 
     @contextlib.contextmanager
-    def outgoing_file(self) -> Iterator[BinaryIO]:
+    def outgoing_file(self) -> Iterator[IO[bytes]]:
         """Only a file that was written without an error gets its end."""
         blocks = _OutgoingBlocks(self)
         stream = io.BufferedWriter(blocks, _LINK_BLOCK_BYTES)
@@ -161,7 +161,7 @@ class _Link:
             blocks.close()
         self.send(0)
 
-    def incoming_file(self) -> BinaryIO:
+    def incoming_file(self) -> IO[bytes]:
         """Reading it raises, and does not end, if the sender has gone."""
         return io.BufferedReader(_IncomingBlocks(self), _LINK_BLOCK_BYTES)
 
@@ -203,6 +203,6 @@ class _IncomingBlocks(io.RawIOBase):
         return count
 
 
-def _skip_rest(stream: BinaryIO) -> None:
+def _skip_rest(stream: IO[bytes]) -> None:
     while stream.read(_LINK_BLOCK_BYTES):
         pass

@@ -12,7 +12,7 @@ import sys
 import tempfile
 import threading
 import time
-from typing import Any, BinaryIO, Iterator
+from typing import IO, Any, Iterator
 
 from ._archive import _unpack
 from ._contexts import _CHANNEL_VARIABLE, _LOOPBACK, _SECRET_VARIABLE
@@ -122,7 +122,9 @@ class _Server:
         link.send(self.run.output(name))
 
     def on_save(self, link: _Link, writer: _Writer, name: str) -> None:
-        self.run.uri_of("save", name)
+        uri = self.run.uri_of("save", name)
+        if not self.run.said.ranks.admits("save", name, writer):
+            return link.send(uri)
         with tempfile.TemporaryDirectory(prefix="sparkyard-") as folder:
             copy = os.path.join(folder, "saved")
             with self.file_from(link) as stream:
@@ -133,7 +135,7 @@ class _Server:
         started = time.monotonic()
         is_written = False
 
-        def write(target: BinaryIO) -> None:
+        def write(target: IO[bytes]) -> None:
             nonlocal is_written
             with self.file_from(link) as stream:
                 shutil.copyfileobj(stream, target, _LINK_BLOCK_BYTES)
@@ -145,7 +147,7 @@ class _Server:
         link.send(is_written)
 
     def on_restore(self, link: _Link, writer: _Writer, name: str) -> None:
-        def read(source: BinaryIO) -> None:
+        def read(source: IO[bytes]) -> None:
             link.socket.settimeout(_STALLED_AFTER_SECONDS)
             link.send(["read"])
             try:
@@ -162,7 +164,7 @@ class _Server:
         link.send(self.run.restore(name, read, writer))
 
     @contextlib.contextmanager
-    def file_from(self, link: _Link) -> Iterator[BinaryIO]:
+    def file_from(self, link: _Link) -> Iterator[IO[bytes]]:
         """A worker reads an error only once it has sent all."""
         link.socket.settimeout(_STALLED_AFTER_SECONDS)
         link.send(["write"])

@@ -9,7 +9,7 @@ import os
 import socket
 import sys
 import time
-from typing import Any, BinaryIO, Callable
+from typing import IO, Any, Callable
 
 from ._archive import _pack
 from ._contexts import _SECRET_VARIABLE
@@ -160,7 +160,7 @@ class _Worker:
                 break
         raise ConnectionError(f"sparkyard_job.{call}: {self.obstacle()}{cause}")
 
-    def ask(self, call: str, *details: Any, use_file: Callable[[BinaryIO], None] | None = None) -> Any:
+    def ask(self, call: str, *details: Any, use_file: Callable[[IO[bytes]], None] | None = None) -> Any:
         """The driver may have this process write or read a file before it answers."""
         self.pass_warnings_on()
         with contextlib.closing(self.open(call)) as link:
@@ -191,19 +191,19 @@ class _Worker:
     def save(self, source: str, name: str) -> str:
         return str(self.ask("save", name, use_file=lambda stream: _pack(source, stream, "save")))
 
-    def checkpoint(self, name: str, write: Callable[[BinaryIO], None]) -> None:
+    def checkpoint(self, name: str, write: Callable[[IO[bytes]], None]) -> None:
         self.ask("checkpoint", name, use_file=write)
 
-    def restore(self, name: str, read: Callable[[BinaryIO], None]) -> bool:
+    def restore(self, name: str, read: Callable[[IO[bytes]], None]) -> bool:
         return bool(self.ask("restore", name, use_file=read))
 
 
-def _send_file(link: _Link, write: Callable[[BinaryIO], None]) -> None:
+def _send_file(link: _Link, write: Callable[[IO[bytes]], None]) -> None:
     with link.outgoing_file() as stream:
         write(stream)
 
 
-def _take_file(link: _Link, read: Callable[[BinaryIO], None]) -> None:
+def _take_file(link: _Link, read: Callable[[IO[bytes]], None]) -> None:
     stream = link.incoming_file()
     try:
         read(stream)
