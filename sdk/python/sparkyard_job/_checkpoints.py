@@ -101,6 +101,8 @@ class _Checkpoints:
         self.markers: list[_Marker] = []
         self.unreadable: list[str] = []
         self.earlier_progress: dict[str, Any] | None = None
+        # The last journal that goes with the markers up to a number. A launch hands it on until it has restored one.
+        self.unrestored: dict[str, Any] | None = None
         self.leftovers: list[str] = []
         self.progress_files: list[str] = []
         self.noted = ""
@@ -141,11 +143,18 @@ class _Checkpoints:
         self.numbers = itertools.count(last + 1)
         if documents:
             newest = max(documents, key=lambda document: int(document["taken"]))
-            self.earlier_progress = newest["progress"]
+            self.earlier_progress = progress = newest["progress"]
+            self.unrestored = progress["unrestored"] or {"number": last, "journal": progress["journal"]}
             self.names.go_on_from(max(documents, key=lambda document: int(document["number"]))["names"])
         own = [f"{self.folder}/{file}" for file in files[self.folder] if _is_left_by_a_write(file)]
         self.leftovers = list(set(own) - {marker.data for marker in markers})
         self.progress_files = [f"{self.folder}/{file}" for file in files[self.folder] if _PROGRESS_NAME.fullmatch(file)]
+
+    def journal_after(self, marker: _Marker) -> dict[str, Any] | None:
+        """The last that an earlier launch has left, but for launches that knew nothing of this checkpoint."""
+        is_covered = self.unrestored and marker.number <= self.unrestored["number"]
+        holder = self.unrestored if is_covered else self.earlier_progress
+        return holder and holder["journal"]
 
     def remove(self, uris: list[str]) -> None:
         """What cannot be removed now is no reason to stop. A later launch tries again."""

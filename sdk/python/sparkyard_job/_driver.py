@@ -140,9 +140,8 @@ class _Run:
         restored = self.checkpoints.restore(name, read, writer)
         if restored is None:
             return False
-        latest = self.checkpoints.earlier_progress
         self.absorb()
-        self.said.go_on_from(restored.progress["journal"], latest and latest["journal"], writer)
+        self.said.go_on_from(restored.progress["journal"], self.checkpoints.journal_after(restored), writer)
         with self.inheriting:
             if restored.is_earlier:
                 for artifacts in self.yet_to_inherit():
@@ -159,7 +158,8 @@ class _Run:
             self.absorb()
             own = {"folder": self.artifacts, "saved": list(self.saved), "outputs": list(self.outputs)}
             artifacts = [own, *earlier] if self.saved or self.outputs else earlier
-            return {"journal": self.said.snapshot(writer), "artifacts": artifacts}
+            unrestored = None if self.has_inherited else self.checkpoints.unrestored
+            return {"journal": self.said.snapshot(writer), "artifacts": artifacts, "unrestored": unrestored}
 
     def yet_to_inherit(self) -> list[dict[str, Any]]:
         latest = self.checkpoints.earlier_progress

@@ -250,8 +250,9 @@ class _HadoopStore:
     @contextlib.contextmanager
     def writing(self, uri: str) -> Iterator[IO[bytes]]:
         with _java_errors(), contextlib.ExitStack() as stack:
-            stream = self.classes.FileSystem.create(self.files, self.path(uri), self.permission(0o600))
+            stream = self.files.create(self.path(uri), False)
             stack.callback(_close_quietly, stream)
+            self.files.setPermission(self.path(uri), self.permission(0o600))
             staged = _Staged(stream, stack)
             yield cast("IO[bytes]", staged)
             staged.flush()
