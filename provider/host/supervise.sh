@@ -11,6 +11,9 @@ cd "$(dirname "$0")" || exit 1
 printf '\n\n\n\n' >exit.tmp
 printf '%500s' '' >write-error
 
+# For the job's `time_is_short()`: see submit/time-limit.ts.
+[ "$limit" = 0 ] || export SPARKYARD_TIME_LIMIT=$(($(date +%s) + limit))/$limit
+
 # Job control gives the command a process group of its own, so that all of it can be signalled.
 set -m
 bash command.sh </dev/null >output.log 2>&1 &

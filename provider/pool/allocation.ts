@@ -24,11 +24,19 @@ export const isWaiting = ({ state }: Pick<Allocation, "state"> | SchedulerJob): 
 
 function reasonFor(job: SchedulerJob, status: Status | undefined): Status["reason"] {
     if (job.hitWalltime) return "walltime";
-    if (status?.state !== "ended") return undefined;
+    if (job.reason === "PREEMPTED") return "preempted";
+    if (status?.state !== "ended" || job.reason === "NODE_FAIL") return undefined;
     // The nodes get the same signal for a walltime that they did not know of as for a cancellation.
     const { reason, ranSeconds = 0 } = status;
     const wasDue = ranSeconds + CLOCK_SLACK_SECONDS >= (job.walltimeSeconds ?? Infinity);
     return reason === "cancelled" && wasDue ? "walltime" : reason;
+}
+
+/** Whether an allocation has ended through no wish of a person, and at no memory limit. */
+export function wasInterrupted({ reason, comment = "" }: Allocation): boolean {
+    if (comment === "OUT_OF_MEMORY") return false;
+    // Nodes that were killed at once have told nothing.
+    return reason ? reason !== "cancelled" : !/^CANCELLED$| and terminated\b/.test(comment);
 }
 
 /** The nodes know how far Spark is, but only the scheduler knows of a job that never began or died suddenly. */

@@ -53,6 +53,8 @@ function knownEnd(pool: Pool, allocation: Allocation): string | undefined {
             return "was cancelled through the scheduler.";
         case "requeued":
             return "was requeued by the scheduler, which took its nodes away.";
+        case "preempted":
+            return "was preempted by the scheduler.";
         default:
             return undefined;
     }

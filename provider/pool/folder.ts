@@ -29,7 +29,7 @@ export interface Status {
     joined: number;
     masterUrl?: string;
     sparkHome?: string;
-    reason?: "idle" | "walltime" | "cancelled" | "requeued" | "failed";
+    reason?: "idle" | "walltime" | "cancelled" | "requeued" | "preempted" | "failed";
     problem?: string;
     /** The file in logs/ that explains `problem`. */
     log?: string;

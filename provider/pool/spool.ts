@@ -19,6 +19,8 @@ export interface JobProgress {
     exitCode?: number;
     endedAt?: number;
     cancelled: boolean;
+    /** Its allocation has ended, and its driver may still be writing a checkpoint. */
+    isStopping: boolean;
     applicationId?: string;
 }
 
@@ -29,6 +31,7 @@ cd "$2" 2>/dev/null || exit 0
 [ -e started ] && echo started
 [ -e exit ] && echo "exited $(cat exit) $(date -r exit +%s)"
 [ -e cancel ] && echo cancelled
+[ -e stopping ] && [ $(($(date +%s) - $(date -r stopping +%s || echo 0))) -lt 30 ] && echo stopping
 head -c 200000 output.log 2>/dev/null | grep -aoE 'app-[0-9]{14}-[0-9]+' | head -n 1`;
 
 export class SpooledJob {
@@ -62,6 +65,7 @@ export class SpooledJob {
             exitCode: exitCode === undefined ? undefined : Number(exitCode),
             endedAt: Number(seconds) * 1000 || undefined,
             cancelled: seen.includes("cancelled"),
+            isStopping: seen.includes("stopping"),
             applicationId: /^app-.*/m.exec(seen)?.[0],
         };
     }

@@ -14,8 +14,8 @@ const LONGEST_ASK_INTERVAL_MS = 30_000;
 const LONGEST_PAUSE_MS = 3000;
 /** Schedulers let a job stay on for a while after its walltime. */
 const LINGER_MS = 10 * 60_000;
-/** How long a scheduler may take to show why it signalled a job. */
-const REASON_WITHIN_MS = 20_000;
+/** How long a scheduler may take to show why it signalled a job, the drivers' grace included. */
+const REASON_WITHIN_MS = 40_000;
 
 /** How an allocation stands now. Throws `Unreachable` where the scheduler does not answer. */
 export async function observe(pool: Pool, id: AllocationId): Promise<Allocation> {

@@ -36,9 +36,9 @@ function sessionWith(log: string, script = "", kind = "yarn"): any {
     };
 }
 
-function explain(name: string, script?: string, change = (log: string) => log) {
+async function explain(name: string, script?: string, change = (log: string) => log) {
     const { verdict, log } = sample(name);
-    return explainFailure(sessionWith(change(log), script), newRun({}), verdict);
+    return (await explainFailure(sessionWith(change(log), script), newRun({}), verdict)).error;
 }
 
 test("a row passes over Python's warnings and the executors' command, wherever the log's end starts", () => {
@@ -108,7 +108,7 @@ test.each([
     const frames = '  File "job.py", line 5, in <module>\n    check()\n'.repeat(depth);
     const traceback = `Traceback (most recent call last):\n${frames}ValueError: hunter2 has bad rows: ${text}\n`;
     const session = sessionWith(sample("killed-jvm").log + traceback);
-    const message = await explainFailure(session, newRun({}), { state: "failed" });
+    const { error: message } = await explainFailure(session, newRun({}), { state: "failed" });
     expect(message).toMatch(/^Traceback[^]*^ValueError: \[secret\] has bad rows: xxx/m);
     expect(message.length).toBeLessThan(10_000);
 });

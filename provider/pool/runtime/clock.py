@@ -7,7 +7,7 @@ import subprocess
 import time
 from typing import Optional
 
-from folder import SETTINGS
+from folder import ROOT, SETTINGS, write
 
 # A longer pause between two ticks is a suspension. So is a shorter one that SIGCONT ends.
 LONGEST_TICK_SECONDS = 15
@@ -16,6 +16,8 @@ ASK_INTERVAL_SECONDS = 300
 ANSWER_SECONDS = 3
 # The scheduler counts from a little before the job script starts.
 SLACK_SECONDS = 5
+# Drivers read it for `time_is_short()`. spark/submit/time-limit.ts has its format.
+LIMIT_FILE = ROOT / "time-limit"
 
 
 class Clock:
@@ -57,6 +59,7 @@ class Walltime:
         self.clock = clock
         self.seconds: float = SETTINGS["walltimeSeconds"]
         self.ask_at = 0.0
+        self.published = 0.0
 
     def ask(self) -> bool:
         told = ask_walltime()
@@ -71,6 +74,14 @@ class Walltime:
     def stop_at(self) -> float:
         """A little early, so that drivers can close their logs."""
         return self.seconds - min(self.seconds / 10, LONGEST_MARGIN_SECONDS)
+
+    def publish(self) -> None:
+        """The end moves with each suspension and each new limit. Past the last known one, it is unknown."""
+        is_outlived = self.clock.now > self.seconds + SLACK_SECONDS
+        end = 0.0 if is_outlived else time.time() + self.stop_at() - self.clock.now
+        if abs(end - self.published) > 1:
+            write(LIMIT_FILE, "" if is_outlived else f"{end}/{self.stop_at()}")
+            self.published = end
 
     def is_near(self) -> bool:
         return self.clock.now >= self.ask_at and self.ask() and self.clock.now >= self.stop_at()

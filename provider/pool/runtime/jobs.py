@@ -11,6 +11,8 @@ from typing import Any, Callable, Dict, List, Optional
 from folder import ROOT, link_settings, log, names_in, read, remove, write
 
 GRACE_SECONDS = 5
+# For a last checkpoint when the allocation ends. Slurm kills a job 30 s after it has signalled it.
+LAST_GRACE_SECONDS = 20
 # A scheduler signals all of a job's processes, and the supervisor's own signal may come last.
 SIGNAL_SPREAD_SECONDS = 1
 
@@ -43,9 +45,9 @@ class Process:
         except (ProcessLookupError, PermissionError):
             pass
 
-    def stop(self) -> None:
+    def stop(self, grace: float = GRACE_SECONDS) -> None:
         if self.stop_by is None:
-            self.stop_by = time.monotonic() + GRACE_SECONDS
+            self.stop_by = time.monotonic() + grace
             self.signal(signal.SIGTERM)
 
     def exit_code(self) -> Optional[int]:
@@ -104,6 +106,12 @@ class Jobs:
         log(f"job {name} exited with {code}")
         remove(ROOT / "jobs" / name / "conf")
         write(ROOT / "jobs" / name / "exit", f"{code}\n")
+
+    def stop_all(self) -> None:
+        """While a job has this file, the provider does not take it for ended."""
+        for name, process in self.running.items():
+            process.stop(LAST_GRACE_SECONDS)
+            write(ROOT / "jobs" / name / "stopping", "")
 
     def collect(self) -> None:
         for name, process in list(self.running.items()):

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, Dict, List, Set
 
 import node
-from clock import Clock, Walltime
+from clock import LIMIT_FILE, Clock, Walltime
 from folder import ROOT, SETTINGS, link_settings, log, names_in, read, remove, write
 from jobs import SIGNAL_SPREAD_SECONDS, Jobs, Process
 
@@ -53,6 +53,7 @@ class Supervisor:
             while True:
                 self.tick()
         except Ending as ending:
+            self.jobs.stop_all()
             self.report(**ending.status, walltimeSeconds=self.walltime.seconds, ranSeconds=round(self.clock.now))
         except node.Fault as fault:
             self.report(**Ending("failed", str(fault)).status)
@@ -79,7 +80,8 @@ class Supervisor:
         defaults = read(site / "spark-defaults.conf") or ""
         secret = secrets.token_hex(32)
         access = f"spark.master {url}\nspark.submit.deployMode client\nspark.authenticate.secret {secret}\n"
-        self.jobs = Jobs(env, lambda properties: "\n\n".join([defaults, properties, access]))
+        of_jobs = {**env, "SPARKYARD_TIME_LIMIT_FILE": str(LIMIT_FILE)}
+        self.jobs = Jobs(of_jobs, lambda properties: "\n\n".join([defaults, properties, access]))
         write(ROOT / "conf/spark-defaults.conf", self.jobs.complete(read(ROOT / "conf/pool.conf") or ""))
         self.report(masterUrl=url, pagePort=self.page_port, sparkHome=env["SPARK_HOME"])
 
@@ -110,6 +112,7 @@ class Supervisor:
             raise Ending("walltime" if self.walltime.explains_signal() else "cancelled")
         if self.walltime.is_near():
             raise Ending("walltime")
+        self.walltime.publish()
 
     def ask_master(self) -> None:
         if self.clock.now < self.ask_master_at:
@@ -180,14 +183,19 @@ class Supervisor:
             raise Ending("idle")
 
     def stop(self) -> None:
+        # The scheduler may not wait for the drivers, so the secrets go first.
+        of_jobs = [f"jobs/{name}/conf/spark-defaults.conf" for name in self.jobs.running]
+        queued = [f"queue/{name}" for name in names_in("queue")]
+        for path in ["conf/spark-defaults.conf", "conf/env.sh", *of_jobs, *queued]:
+            remove(ROOT / path)
         # Drivers first, so that they can close their event logs. Having no exit code marks a job as cut short.
         for processes in (list(self.jobs.running.values()), list(self.daemons.values())):
             for process in processes:
                 process.stop()
             while any(process.exit_code() is None for process in processes):
                 time.sleep(TICK_SECONDS)
-        of_jobs = [f"jobs/{name}/conf" for name in self.jobs.running]
-        for path in ["conf/spark-defaults.conf", "conf/env.sh", "unlisted", *of_jobs]:
+        of_jobs = [f"jobs/{name}/{part}" for name in self.jobs.running for part in ("conf", "stopping")]
+        for path in ["unlisted", *of_jobs]:
             remove(ROOT / path)
         for name in names_in("queue"):
             remove(ROOT / "queue" / name)

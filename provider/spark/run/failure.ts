@@ -5,6 +5,7 @@ import { findLocalMaster, LEAVE_MASTER_OUT, wordsForMaster } from "../job/local-
 import { abridged, driverError, hintsFor, LOCAL_EXECUTOR, mayLackItsError } from "./diagnosis";
 import { type Observation, secretsOf, type Session } from "./driver";
 import { lastErrorIn } from "./error-search";
+import { namesOwnLimit, showsInterruption } from "./interruption";
 import type { Run } from "./record";
 
 const NO_CONTEXT_ON_YARN = /User did not initialize spark context|SparkContext did not initialize after/;
@@ -23,7 +24,8 @@ async function hintForCode13({ job, context }: Session, output: string): Promise
     return `${meaning} Cluster mode needs one, within spark.yarn.am.waitTime.`;
 }
 
-export async function explainFailure(session: Session, run: Run, verdict: Observation): Promise<string> {
+/** The driver's own error may show an interruption that its cluster takes for a failure. */
+export async function explainFailure(session: Session, run: Run, verdict: Observation): Promise<{ error: string; interrupted: boolean }> {
     const { driver } = session;
     // Masked before anything is cut, which would leave a secret's start unrecognised.
     const mask = (text: string): string => maskSecrets(text, secretsOf(session));
@@ -39,7 +41,9 @@ export async function explainFailure(session: Session, run: Run, verdict: Observ
     const hints = hintsFor([detail, cause, ...warnings].join("\n"));
     const forCode13 = /AM Container .* exitCode: 13\b/.test(detail) && (await hintForCode13(session, output));
     if (forCode13) hints.unshift(mask(forCode13));
-    return [detail, cause, ...hints.map((hint) => `Hint: ${hint}`)].filter(Boolean).join("\n");
+    const error = [detail, cause, ...hints.map((hint) => `Hint: ${hint}`)].filter(Boolean).join("\n");
+    const isShown = !namesOwnLimit(detail) && showsInterruption(cause, output);
+    return { error, interrupted: !verdict.killed && (verdict.interrupted || isShown) };
 }
 
 /** A master that a jar sets, or that a script works out, shows only in the log. A spare's master is ours. */

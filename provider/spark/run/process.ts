@@ -9,6 +9,7 @@ import { DetachedProcess, type ProcessState } from "../../host/detached";
 import { fileSource, logReader } from "../../host/log-reader";
 import { PROPERTIES_NAME } from "../submit/assemble";
 import { type ClusterDriver, type Observation, RECENT_BYTES } from "./driver";
+import { isSignalCode } from "./interruption";
 import type { DocumentName } from "./journal/documents";
 import { isActive, type Run } from "./record";
 
@@ -68,11 +69,13 @@ export function observationOfDriver(state: ProcessState, run: Run): Observation 
     if (state.phase === "absent" || state.phase === "running") return { state: state.phase };
     const disk = troubleWithDisk(state, run);
     if (state.phase === "vanished")
-        return { state: "lost", detail: `Its driver is gone and left no exit code.${disk}` };
+        return { state: "lost", detail: `Its driver is gone and left no exit code.${disk}`, interrupted: !disk };
     const { exitCode, endedAt } = state;
     if (state.cutShort) return { state: "failed", endedAt, detail: "Its driver was stopped.", killed: true };
     if (exitCode === 0) return { state: "succeeded", endedAt };
-    return { state: "failed", endedAt, detail: `Its driver exited with code ${exitCode}.${disk}` };
+    // spark-submit exits as a shell would, where a signal has ended only its Python.
+    const interrupted = isSignalCode(exitCode);
+    return { state: "failed", endedAt, detail: `Its driver exited with code ${exitCode}.${disk}`, interrupted };
 }
 
 /** All that a cluster needs whose runs are nothing but their spark-submit process. */

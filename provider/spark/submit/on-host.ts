@@ -1,13 +1,14 @@
 /** A spark-submit that runs on a host: this machine, or one behind ssh. */
 import { join } from "node:path";
 import type { Context } from "../../common/context";
+import { formatProperties } from "../../common/properties";
 import { type Host, runOrThrow } from "../../host";
 import { DetachedProcess, type Launch } from "../../host/detached";
 import { statePathOn } from "../../host/folders";
 import type { Spark } from "../../host/spark";
 import type { JobContents, LocalFile } from "../job/files";
 import { type JobSettings, languageOf } from "../job/schema";
-import { assemble, type Submitter } from "./assemble";
+import { assemble, PROPERTIES_NAME, type Submitter } from "./assemble";
 import { prepareBigdl } from "./bigdl";
 import { ROOT_VARIABLE, workingPlace } from "./code";
 import { environmentOn } from "./environment";
@@ -17,6 +18,7 @@ import type { SubmitPlan, Target } from "./plan";
 import { fileUri, type Placement, placeOnHost, putAll } from "./staging";
 import { locationFor, type RunLocation, type Submission } from "./submission";
 import { allowedMs, runIdOf, type SubmittedRun } from "./submitted-run";
+import { TIME_LIMIT_VARIABLE, timeLimitOf } from "./time-limit";
 import { cleanVariables } from "./variables";
 
 /** How a kind of cluster is submitted to. */
@@ -119,8 +121,15 @@ export async function prepareSubmission(
         tethered: recipe.tethered && !host.via,
     };
 
+    /** A driver on the host is told by supervise.sh. */
+    function propertiesWithTimeLimit(): Record<string, string> {
+        if (!target.driverEnvPrefix || !launch.timeoutMs || languageOf(job) !== "python") return {};
+        const limit = { [target.driverEnvPrefix + TIME_LIMIT_VARIABLE]: timeLimitOf(launch.timeoutMs) };
+        return { [PROPERTIES_NAME]: formatProperties({ ...plan.conf, ...limit }) };
+    }
+
     async function writeRunFiles(): Promise<void> {
-        for (const [name, text] of Object.entries(runFiles)) {
+        for (const [name, text] of Object.entries({ ...runFiles, ...propertiesWithTimeLimit() })) {
             const path = join(location.folder, name);
             await host.writeFile(path, text, path === activator ? 0o700 : undefined);
         }

@@ -54,7 +54,7 @@ class _Gaps:
 
 
 class _JvmSignal:
-    """Has the driver's JVM count SIGTERMs instead of ending, since a checkpoint goes through it.
+    """Has the driver's JVM note a SIGTERM instead of ending, since a checkpoint goes through it.
 
     In a pod, the JVM alone is sent the signal.
     """
@@ -65,14 +65,14 @@ class _JvmSignal:
 
             SparkContext._ensure_initialized()
         jvm = _spark()._jvm
-        self.count = jvm.java.util.concurrent.atomic.AtomicInteger()
+        self.latch = jvm.java.util.concurrent.CountDownLatch(1)
         kind = jvm.java.lang.Class.forName("sun.misc.SignalHandler")
         self.handle, self.term = jvm.sun.misc.Signal.handle, jvm.sun.misc.Signal("TERM")
-        self.former = self.handle(self.term, jvm.java.beans.EventHandler.create(kind, self.count, "incrementAndGet"))
+        self.former = self.handle(self.term, jvm.java.beans.EventHandler.create(kind, self.latch, "countDown"))
 
     def has_come(self) -> bool:
         with contextlib.suppress(Exception):
-            return bool(self.count.get())
+            return not self.latch.getCount()
         return False
 
     def give_back(self) -> None:

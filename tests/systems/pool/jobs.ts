@@ -81,7 +81,7 @@ export function jobTests(site: BatchMachine) {
             const { cluster, find } = site.pool({ walltime: "20s" });
             const job = scriptJob(cluster, "echo 'epoch 3 of 100'; sleep 777");
             expect(await job.failure()).toMatch(
-                /cut short.*reached its walltime of 20s. Raise the pool's `walltime`.\nepoch 3/,
+                /cut short.*reached its walltime of 20s. Raise the pool's `walltime`, or have .*\nepoch 3/,
             );
             await waitFor("the pool to go", async () => !(await find()));
             await waitFor(

@@ -23,7 +23,7 @@ import type { HindranceTimer } from "./hindrance-timer";
 import { launch } from "./launch";
 import { driverPodOf, RUN_FOLDER, runLabels } from "./names";
 import { podInputFor } from "./pod-input";
-import { defaultConf, driverPod, planExecutors, S3A_FOLDER, type S3aDownload } from "./pods";
+import { defaultConf, driverPod, planExecutors, S3A_FOLDER, type S3aDownload, withTimeLimit } from "./pods";
 import { RunSecret } from "./run-secret";
 import type { KubernetesSettings } from "./settings";
 import {
@@ -153,7 +153,7 @@ export async function prepareInCluster(
             await putAll(layout.uploads);
         },
         async submit() {
-            await launch(connection, pod, settings, timer);
+            await launch(connection, withTimeLimit(pod, input), settings, timer);
             if (layout.folder) await prune(layout.folder, layout.digests);
         },
     };

@@ -1,6 +1,7 @@
 /** What a pod's status means for a run. Pure. */
 import type { CoreV1Event, V1Container, V1ContainerStatus, V1Pod } from "@kubernetes/client-node";
 import type { Observation } from "../../run/driver";
+import { isSignalCode, namesOwnLimit } from "../../run/interruption";
 import { remedyFor } from "./api";
 import { DRIVER_CONTAINER } from "./driver-conf";
 import { DRIVER_ANNOTATION } from "./names";
@@ -59,6 +60,20 @@ function earliestStop(pod: V1Pod): number {
     return Math.max(0, ...ends.filter(Number.isFinite)) - graceMs - KILL_MS;
 }
 
+function takenAway({ reason = "", message }: { reason?: string; message?: string }): Ending {
+    const verb = /^Preempt/.test(reason) ? "preempted" : "evicted";
+    const account = `The driver pod was ${verb} (${reason}): ${sentence(message)}`;
+    if (namesOwnLimit(account)) return { state: "failed", detail: `${account} Raise that limit.` };
+    const remedy = "Set `retries`, have the script checkpoint, or give it a steadier node.";
+    return { state: "failed", detail: `${account} ${remedy}`, interrupted: true };
+}
+
+/** Of a pod that is gone. The Eviction API leaves no event that a deletion does not. */
+export function endingIn(events: CoreV1Event[]): Ending | undefined {
+    const cause = events.findLast(({ reason = "" }) => /^(Preempted|Evicted|TaintManagerEviction)$/.test(reason));
+    return cause && !cause.message?.startsWith("Cancelling") ? takenAway(cause) : undefined;
+}
+
 /** Why and since when a pod is being taken away, by the cluster or by a person. */
 function interruptionOf(pod: V1Pod): { since: number; ending: Ending } | undefined {
     const { metadata, spec, status } = pod;
@@ -77,11 +92,9 @@ function interruptionOf(pod: V1Pod): { since: number; ending: Ending } | undefin
     }
     const cause = byKubelet ?? disruption;
     if (cause) {
-        const verb = /^Preemption/.test(cause.reason ?? "") ? "preempted" : "evicted";
-        const detail = `The driver pod was ${verb} (${cause.reason}): ${sentence(cause.message)} Set \`retries\`, or give it a steadier node.`;
         return {
             since: disruption ? timeOf(disruption.lastTransitionTime) : earliestStop(pod),
-            ending: { state: "failed", detail },
+            ending: takenAway(cause),
         };
     }
     return deletedAt < Infinity
@@ -103,10 +116,12 @@ export function endingOf(pod: V1Pod): Ending | undefined {
         const limit = driverOf(pod).resources?.limits?.memory;
         return failed(`The driver was OOMKilled at its memory limit of ${limit}.`);
     }
-    if (ended)
-        return failed(
-            `Its driver exited with code ${ended.exitCode}${ended.message && ended.message !== RECEIPT ? `: ${sentence(ended.message)}` : "."}`,
-        );
+    if (ended) {
+        const words = ended.message && ended.message !== RECEIPT ? `: ${sentence(ended.message)}` : ".";
+        // The runtime knows no reason for a container that went down with its node.
+        const interrupted = isSignalCode(ended.exitCode) || ended.reason === "Unknown";
+        return { ...failed(`Its driver exited with code ${ended.exitCode}${words}`), interrupted };
+    }
     if (pod.status?.phase !== "Failed") return undefined;
     return failed(`The driver pod failed in its container ${culpritOf(pod)}, before the driver started.`);
 }

@@ -1,6 +1,6 @@
 /** Asks the API server how a run is doing. */
 import type { CoreV1Event, V1Pod } from "@kubernetes/client-node";
-import { UserError } from "../../../common/errors";
+import { ignoring, UserError } from "../../../common/errors";
 import { sleep } from "../../../common/sleep";
 import type { Observation } from "../../run/driver";
 import type { Run } from "../../run/record";
@@ -9,6 +9,7 @@ import type { KubeConnection } from "./connection";
 import {
     culpritOf,
     driverStatusOf,
+    endingIn,
     endingOf,
     type Hindrance,
     hindranceIn,
@@ -33,7 +34,7 @@ export class Observer {
 
     async inCluster(run: Run): Promise<Observation> {
         const pod = await this.driverPod(run);
-        if (!pod) return { state: "absent" };
+        if (!pod) return (run.seen && (await this.endingInEvents(run))) || { state: "absent" };
         const applicationId = applicationIdOf(run);
         const ending = endingOf(pod);
         const finishedAt = driverStatusOf(pod)?.state?.terminated?.finishedAt;
@@ -115,6 +116,13 @@ export class Observer {
             if (type === "DELETED") return endingOf(object) && object;
         }
         return undefined;
+    }
+
+    /** Events outlast a pod, by an hour on most clusters. */
+    private async endingInEvents(run: Run): Promise<Observation | undefined> {
+        const fieldSelector = `involvedObject.kind=Pod,involvedObject.name=${driverPodOf(run)}`;
+        const events = await this.connection.api.list<CoreV1Event>("events", { fieldSelector }).catch(ignoring(ApiRefusal));
+        return endingIn(events?.items ?? []);
     }
 
     private async whyPending(

@@ -9,6 +9,7 @@ import type { Run } from "../../run/record";
 import type { SubmitPlan } from "../../submit/plan";
 import { argumentsOf } from "../../submit/render";
 import { allowedMs } from "../../submit/submitted-run";
+import { TIME_LIMIT_VARIABLE, timeLimitOf } from "../../submit/time-limit";
 import { driverAdditions, localDirsOf, under } from "./driver-conf";
 import { applicationIdOf, DRIVER_ANNOTATION, driverPodOf, jobLabels, RUN_FOLDER, runLabels } from "./names";
 import type { RunSecret } from "./run-secret";
@@ -120,6 +121,13 @@ function s3aAdditions(
         ],
     };
     return { mounts: [{ volume, at: { mountPath: S3A_FOLDER } }], spec: { initContainers: [fetcher] } };
+}
+
+/** For the moment of the submit, from which the timeout counts. */
+export function withTimeLimit(pod: V1Pod, { job, run }: PodInput): V1Pod {
+    const allowed = allowedMs(job, run);
+    if (allowed === undefined) return pod;
+    return extendPod(pod, { env: [{ name: TIME_LIMIT_VARIABLE, value: timeLimitOf(allowed) }] });
 }
 
 /** A pod that runs `plan`, a submit in client mode, through the image's entry point as Spark's own pod would. */

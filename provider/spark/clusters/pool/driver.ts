@@ -20,12 +20,14 @@ import {
     type PoolCluster,
     poolOf,
 } from "../../../pool";
+import { wasInterrupted } from "../../../pool/allocation";
 import { SpooledJob } from "../../../pool/spool";
 import { Watch } from "../../../pool/watch";
 import type { JobContents } from "../../job/files";
 import { type Job, languageOf } from "../../job/schema";
 import { type ClusterDriver, type Observation, RECENT_BYTES } from "../../run/driver";
 import type { ExecutorLogs } from "../../run/executor-logs";
+import { isSignalCode } from "../../run/interruption";
 import type { DocumentName } from "../../run/journal/documents";
 import { addressOf, documentOnHost, privateRun } from "../../run/process";
 import type { Run } from "../../run/record";
@@ -50,11 +52,12 @@ interface Placed {
 }
 
 function remedyFor(pool: Pool, allocation: Allocation): string | undefined {
-    if (allocation.reason === "requeued") return "Set `retries`, or use a `queue` that is not preempted.";
+    if (allocation.reason === "requeued" || allocation.reason === "preempted")
+        return "Have the script checkpoint, set `retries`, or use a `queue` that is not preempted.";
     if (allocation.reason !== "walltime") return undefined;
     return changedWalltime(pool, allocation)
-        ? "Use a `queue` that allows longer jobs."
-        : "Raise the pool's `walltime`.";
+        ? "Use a `queue` that allows longer jobs, or have the script checkpoint."
+        : "Raise the pool's `walltime`, or have the script checkpoint.";
 }
 
 class PoolDriver implements ClusterDriver {
@@ -86,8 +89,9 @@ class PoolDriver implements ClusterDriver {
                 await this.checkVersion(allocation);
             },
             submit: async () => {
+                const startedAt = Date.now();
                 for (let tries = 1; ; tries++) {
-                    const ended = await this.handOver(run, contents, allocation);
+                    const ended = await this.handOver({ ...run, startedAt }, contents, allocation);
                     if (!ended) return;
                     if (tries === ALLOCATIONS_TRIED) throw new UserError(await explain(this.pool, ended));
                     allocation = await ensureReady(this.pool, this.context);
@@ -153,7 +157,7 @@ class PoolDriver implements ClusterDriver {
         if (this.script !== undefined) await host.writeFile(scriptPath(spooled), this.script);
         const pointer = { version: POINTER_VERSION, jobId, folder };
         await host.writeFile(`${submission.location.folder}/allocation.json`, JSON.stringify(pointer));
-        await spooled.enqueue(requestFor(job, submission, spooled));
+        await spooled.enqueue(requestFor(job, submission, spooled, run.startedAt));
         async function look(): Promise<{ ended?: Allocation } | false> {
             const now = await watch.look();
             const { phase } = await spooled.progress();
@@ -205,20 +209,22 @@ class PoolDriver implements ClusterDriver {
         if (!placed) return { state: "absent" };
         // In this order, a job that ended just before its allocation is seen with its exit code.
         const allocation = await placed.watch.look();
-        const { phase, exitCode, cancelled, applicationId, endedAt } = await placed.spooled.progress();
+        const { phase, exitCode, cancelled, isStopping, applicationId, endedAt } = await placed.spooled.progress();
         if (phase === "exited") {
             if (exitCode === 0 && !cancelled) return { state: "succeeded", applicationId, endedAt };
             const detail = cancelled ? "Its driver was stopped." : `Its driver exited with code ${exitCode}.`;
-            return { state: "failed", applicationId, endedAt, detail, killed: cancelled };
+            const interrupted = !cancelled && isSignalCode(exitCode) && wasInterrupted(allocation);
+            return { state: "failed", applicationId, endedAt, detail, killed: cancelled, interrupted };
         }
         const hasEnded = allocation.state === "ended";
         if (phase !== "started") return { state: phase === "queued" && !hasEnded ? "submitting" : "absent" };
-        if (hasEnded) {
+        if (hasEnded && !isStopping) {
             const cause = await explain(this.pool, allocation);
             const detail = ["It was cut short.", cause, remedyFor(this.pool, allocation)]
                 .filter(Boolean)
                 .join(" ");
-            return { state: "failed", applicationId, detail, killed: allocation.reason === "cancelled" };
+            const interrupted = !cancelled && wasInterrupted(allocation);
+            return { state: "failed", applicationId, detail, killed: allocation.reason === "cancelled", interrupted };
         }
         if (allocation.state === "suspended") {
             return { state: "waiting", applicationId, detail: hindranceOf(this.pool, allocation) };

@@ -7,6 +7,7 @@ import { activated } from "../../submit/activation";
 import type { HostSubmission } from "../../submit/on-host";
 import type { SubmitPlan } from "../../submit/plan";
 import { asProperties, commandOf } from "../../submit/render";
+import { TIME_LIMIT_VARIABLE, timeLimitOf } from "../../submit/time-limit";
 import { cleanVariables } from "../../submit/variables";
 
 /** What a site's modules may have set, and the job must not inherit. */
@@ -25,10 +26,12 @@ export function requestFor(
     job: JobSettings,
     { plan, launch, environment }: HostSubmission,
     spooled: SpooledJob,
+    startedAt?: number,
 ): JobRequest {
     const isScript = languageOf(job) === "shell";
     const cleaned = cleanVariables(OF_THE_SITE, { hasEnvironment: job.environment !== undefined });
-    const variables = Object.entries({ ...cleaned, ...plan.env });
+    const limit = launch.timeoutMs ? { [TIME_LIMIT_VARIABLE]: timeLimitOf(launch.timeoutMs, startedAt) } : {};
+    const variables = Object.entries({ ...cleaned, ...plan.env, ...limit });
     return {
         command: isScript
             ? activated(environment?.activator, ["bash", scriptPath(spooled), ...(job.args ?? [])])

@@ -82,12 +82,14 @@ export async function openYarn(job: Job<YarnCluster>, context: Context): Promise
         const latest = applications.at(-1);
         if (!latest)
             return own.state === "running" ? { state: "waiting", detail: "the driver is starting" } : own;
-        const { state, detail, killed, ...found } = observation(latest);
+        const { state, detail, killed, interrupted, ...found } = observation(latest);
         if (own.state === "absent")
             return { ...found, state: "lost", detail: "Its driver's record is gone." };
         if (own.state === "running" && state === "waiting") return { ...found, state, detail };
+        if (own.state === "lost" && killed) return { ...found, ...own, interrupted: false };
         if (own.state !== "failed" || state !== "failed") return { ...found, ...own };
-        return { ...found, ...own, killed: own.killed || killed, detail: `${own.detail} ${detail}` };
+        const cause = own.killed || killed ? { killed: true, interrupted: false } : { interrupted: own.interrupted || interrupted };
+        return { ...found, ...own, ...cause, detail: `${own.detail} ${detail}` };
     }
 
     async function observeUnseenDriver(run: Run): Promise<Observation> {

@@ -1,4 +1,5 @@
 import type { Observation } from "../../run/driver";
+import { isCodeOfLostContainer, isSignalCode, namesOwnLimit } from "../../run/interruption";
 import type { Application } from "./resource-manager";
 
 /** Java's frames, a bare time stamp, and the commands of a container that was killed for its memory. */
@@ -11,6 +12,16 @@ function waitingReason({ diagnostics = "", queue }: Application): string {
     }
     const reason = diagnostics.replace(/^\[[^\]]*\] */, "").split(/ *(?:Details ?:|Last Node which)|\n/)[0];
     return reason || `accepted by queue ${queue}`;
+}
+
+/** With one attempt allowed, YARN starts no other even after a preemption. With more, `report` is of the last. */
+function wasInterrupted(report: string): boolean {
+    if (namesOwnLimit(report)) return false;
+    const [, ofPython] = /^User application exited with (?:status )?(\d+)/.exec(report) ?? [];
+    if (ofPython) return isSignalCode(Number(ofPython));
+    const [, ofContainer] = /^Application .* AM Container .* exitCode: (-?\d+)/.exec(report) ?? [];
+    if (ofContainer) return isCodeOfLostContainer(Number(ofContainer));
+    return /^Shutdown hook called before|^Application .* ApplicationMaster for attempt \S+ timed out/.test(report);
 }
 
 /** What YARN's report on an application means. Success takes both its state and its final status. */
@@ -32,5 +43,6 @@ export function observationOf(application: Application, resourceManagerUrl: stri
     const [report = ""] = diagnostics.split(/Exception from container-launch|Last \d+ bytes of/);
     const lines = report.split("\n").filter((line) => line.trim() !== "" && !BULK.test(line));
     const killed = state === "KILLED" || finalStatus === "KILLED";
-    return { ...found, state: "failed", killed, detail: `YARN says ${finalStatus}: ${lines.join("\n")}` };
+    const interrupted = !killed && wasInterrupted(report);
+    return { ...found, state: "failed", killed, interrupted, detail: `YARN says ${finalStatus}: ${lines.join("\n")}` };
 }

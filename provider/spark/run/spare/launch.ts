@@ -1,11 +1,12 @@
 /** The warm launch, which hands a run to the job's spare. */
 import { changedInputs } from "../../job/fingerprint";
+import { allowedMs } from "../../submit/submitted-run";
 import { isUnderWay } from "../driver";
 import type { Launch } from "../launch";
 import type { Run } from "../record";
 import { takeSubmitSlot } from "../slots";
 import { prepareSpare, shapeNow, type SpareWork } from "./application";
-import { obstacleIn, orderFor } from "./order";
+import { obstacleIn, orderFor, withTimeLeft } from "./order";
 import { readSpare } from "./records";
 import { holdingsOf, siteOf } from "./shape";
 import type { StoredSpare } from "./types";
@@ -46,7 +47,7 @@ export async function warmLaunch(work: SpareWork, spare: StoredSpare): Promise<L
         start() {
             context.status("handing over to the spare");
             context.info("Running warm, on the job's spare.");
-            return mailbox.send("order", order);
+            return mailbox.send("order", withTimeLeft(order, allowedMs(job, run)));
         },
     };
 }
@@ -57,6 +58,8 @@ export async function sendOrderAgain(work: SpareWork, spare: StoredSpare, run: R
     const mailbox = await driver.spares!.mailbox(run);
     if (!mailbox) return;
     // One that has its order already passes over a dismissal. Any other ends, and the run starts cold.
-    if ((await outdatedIn(spare, work)).length > 0) await mailbox.send("dismissal", "outdated");
-    else await mailbox.send("order", await orderFor(job, work.contents, spare.token, mailbox));
+    if ((await outdatedIn(spare, work)).length > 0) return mailbox.send("dismissal", "outdated");
+    const order = await orderFor(job, work.contents, spare.token, mailbox);
+    const allowed = allowedMs(job, run);
+    await mailbox.send("order", withTimeLeft(order, allowed && run.startedAt + allowed - Date.now()));
 }

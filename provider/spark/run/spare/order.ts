@@ -1,10 +1,10 @@
 /** What a spare is handed: the job's code, its arguments and its files. spare.py reads it. */
 import { readFile, stat } from "node:fs/promises";
-import { millisecondsOf } from "../../../common/schemas";
 import { formatBytes } from "../../../common/units";
 import { type JobContents, type JobFile, MODULE_NAME, nameInUri } from "../../job/files";
 import { type Job, paddedConf } from "../../job/schema";
 import { isNamedLikeModule } from "../../submit/job-module";
+import { timeLimitOf } from "../../submit/time-limit";
 import { CHANGEABLE, startUpSettingOf } from "./script-settings";
 import type { Mailbox } from "./types";
 
@@ -39,6 +39,13 @@ export async function obstacleIn(
     return startUpSettingOf(contents, job.module);
 }
 
+/** For the moment at which the order is sent. `leftMs` is what is left of the job's `timeout` by then. */
+export function withTimeLeft(order: string, leftMs: number | undefined): string {
+    if (leftMs === undefined) return order;
+    const limit = { timeoutSeconds: leftMs / 1000, timeLimit: timeLimitOf(leftMs) };
+    return JSON.stringify({ ...(JSON.parse(order) as object), ...limit });
+}
+
 /** Stages what the order cannot enclose. */
 export async function orderFor(
     job: Job,
@@ -67,7 +74,6 @@ export async function orderFor(
         args: job.args ?? [],
         module: job.module,
         script: contents.code?.script,
-        timeoutSeconds: job.timeout && millisecondsOf(job.timeout) / 1000,
         inCluster: job.cluster.deployMode === "cluster",
         mayRestart: mailbox.mayRestart,
         changeable: CHANGEABLE.source,
