@@ -1,7 +1,7 @@
 /** Runs that are interrupted on local Spark, and what `time_is_short()` gives them. */
 import { Gate, JobUnderTest, START_SPARK } from "../support/jobs";
 import { pythonAsSpark } from "../support/python-as-spark";
-import { expectResumed, resumingScript, signedIn, UNTIL_TIME_IS_SHORT } from "../support/resuming";
+import { expectResumed, resumingScript, signedIn, UNTIL_TIME_IS_SHORT, untilGate } from "../support/resuming";
 import { soakOnly, soakRows } from "../support/soak-only";
 import { sharedHadoop } from "../testbed/hadoop";
 import { quickSpark, sparkHome } from "../testbed/spark";
@@ -15,11 +15,7 @@ async function started(inputs: object = {}, setUp = "") {
         { app: "job.py", args: [gate.folder, "leave"], ...inputs },
         { "job.py": resumingScript(setUp) },
     );
-    const outcome = job.up().then(
-        ({ state }) => state,
-        (error) => error.message,
-    );
-    await Promise.race([gate.reached(), outcome.then((ending) => Promise.reject(new Error(ending)))]);
+    const { outcome } = await untilGate(job, gate);
     return { job, gate, outcome, ...signedIn(gate) };
 }
 

@@ -1,6 +1,6 @@
 /** Runs that YARN takes containers from, on a cluster whose capacity scheduler preempts. */
 import { Gate, gatedScript, JobUnderTest, START_SPARK } from "../support/jobs";
-import { expectResumed, resumingScript, signedIn, UNTIL_TIME_IS_SHORT } from "../support/resuming";
+import { expectResumed, resumingScript, signedIn, UNTIL_TIME_IS_SHORT, untilGate } from "../support/resuming";
 import { type Hadoop, startHadoop, stopHadoop } from "../testbed/hadoop";
 import { waitFor } from "../testbed/run";
 import { sparkHome } from "../testbed/spark";
@@ -33,11 +33,7 @@ const IN_CLUSTER = { ...SMALL, cluster: { kind: "yarn", deployMode: "cluster" },
 async function started(script: string, inputs: object = {}) {
     const gate = new Gate();
     const job = new JobUnderTest({ ...IN_CLUSTER, args: [gate.folder], ...inputs }, { "job.py": script });
-    const outcome = job.up().then(
-        ({ state }) => state,
-        (error) => error.message,
-    );
-    await Promise.race([gate.reached(), outcome.then((ending) => Promise.reject(new Error(ending)))]);
+    const { outcome } = await untilGate(job, gate);
     return { job, gate, outcome };
 }
 
@@ -59,12 +55,25 @@ test("a run whose driver is preempted resumes as a new application", async () =>
     expect(job.context.messages.join()).toContain("exitCode: -102");
 });
 
-/** The first of two tasks trains. The other waits, unless the run has resumed. */
-const IN_BARRIER_STAGE = `
+/** As ranks do with gloo, each task fails as soon as its peer has gone. */
+const WATCH_PEER = `
+    import signal, socket, threading
+    server = socket.create_server(("127.0.0.1", 0))
+    ports = context.allGather(str(server.getsockname()[1]))
+    peer = socket.create_connection(("127.0.0.1", int(ports[1 - context.partitionId()])))
+    def fail(*_):
+        raise RuntimeError("Connection closed by peer")
+    if not job.run.resumes:
+        signal.signal(signal.SIGUSR1, fail)
+        wait = lambda: (server.accept()[0].recv(1), signal.pthread_kill(threading.main_thread().ident, signal.SIGUSR1))
+        threading.Thread(target=wait, daemon=True).start()`;
+
+/** The first of two tasks trains, and the other waits for it. */
+const inBarrierStage = (setUp: string) => `
 gate = sys.argv[1]
 def task(_):
     from pyspark import BarrierTaskContext
-    context = BarrierTaskContext.get()
+    context = BarrierTaskContext.get()${setUp}
     if context.partitionId() == 0:
         train(gate, False)
     context.barrier()
@@ -72,8 +81,8 @@ def task(_):
 from pyspark import SparkContext
 SparkContext().parallelize([0, 1], 2).barrier().mapPartitions(task).collect()`;
 
-test("so does one whose barrier stage loses an executor", async () => {
-    const script = resumingScript().replace(/^train\(.*/m, IN_BARRIER_STAGE);
+test.each([["Spark", ""], ["the other task", WATCH_PEER]])("so does one whose barrier stage loses an executor, which %s notices first", async (_, setUp) => {
+    const script = resumingScript().replace(/^train\(.*/m, inBarrierStage(setUp));
     const { job, gate, outcome } = await started(script, { executors: { ...SMALL.executors, count: 2 } });
     await preempt(job, "1400m");
     expect(await outcome).toBe("succeeded");

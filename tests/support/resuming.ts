@@ -1,5 +1,5 @@
 /** One short script that is interrupted once, for every kind of cluster. */
-import type { JobUnderTest } from "./jobs";
+import type { Gate, JobUnderTest } from "./jobs";
 
 /**
  * It checkpoints after step 1, and signs in at a `Gate`, its first argument, after step 3. Once time is short it
@@ -35,6 +35,17 @@ def train(gate, leaves):
 
 train(sys.argv[1], sys.argv[2:] == ["leave"])
 `;
+
+/** Starts an `up`. Its `outcome` is the job's state, or the error's message. */
+export async function untilGate(job: JobUnderTest, gate: Gate) {
+    const outcome: Promise<string> = job.up().then(
+        ({ state }) => state,
+        (error) => error.message,
+    );
+    const hasEnded = await Promise.race([gate.reached().then(() => false), outcome]);
+    if (hasEnded) throw new Error(`The job did not reach its gate: ${hasEnded}`);
+    return { outcome };
+}
 
 /** Who has signed in at the gate. */
 export function signedIn({ starts }: { starts: string[] }) {

@@ -8,7 +8,8 @@ import { kubernetesRig } from "../contract/real-rigs";
 import { Gate, gatedScript } from "../support/jobs";
 import { Namespace, sharing, TESTBED_CONF } from "../support/kubernetes";
 import { Relay } from "../support/relay";
-import { soakRows } from "../support/soak-only";
+import { expectResumed, resumingScript, UNTIL_TIME_IS_SHORT, untilGate } from "../support/resuming";
+import { soakOnly, soakRows } from "../support/soak-only";
 import { Kubernetes, SPARK_IMAGE } from "../testbed/kubernetes";
 import { program, Project, writeFiles } from "../testbed/project";
 import { scratch, waitFor } from "../testbed/run";
@@ -177,6 +178,39 @@ describe("a failure is named", () => {
         await namespace.request("DELETE", `pods/${await driver()}`);
         expect(await failure).toContain("The driver pod was deleted");
         expect(gate.starts).toHaveLength(2);
+    });
+
+    async function checkpointing() {
+        const [namespace, gate] = [await Namespace.create(kubernetes), new Gate()];
+        const cluster = { volumes: sharing(gate.folder) };
+        const job = namespace.job(
+            { cluster, args: [gate.folder, "leave"], artifactsDir: join(gate.folder, "runs") },
+            { "main.py": resumingScript() },
+        );
+        const outcome = await untilGate(job, gate);
+        return { namespace, gate, job, ...outcome, name: (await namespace.pods("driver"))[0].metadata.name };
+    }
+
+    test("an evicted driver checkpoints within its grace period, and the run resumes from there", async () => {
+        const { namespace, gate, job, outcome, name } = await checkpointing();
+        const eviction = { apiVersion: "policy/v1", kind: "Eviction", metadata: { name } };
+        await namespace.request("POST", `pods/${name}/eviction`, eviction);
+        expect(await outcome).toBe("succeeded");
+        expectResumed(job, gate, 4);
+    });
+
+    soakOnly(() => {
+        test("a deleted one does not resume", async () => {
+            const { namespace, outcome, name } = await checkpointing();
+            await namespace.request("DELETE", `pods/${name}`);
+            expect(await outcome).toContain("The driver pod was deleted");
+        });
+
+        test("time is short ahead of the timeout", async () => {
+            const namespace = await Namespace.create(kubernetes);
+            const job = namespace.job({ timeout: "90s" }, { "main.py": UNTIL_TIME_IS_SHORT });
+            expect((await job.up()).result).toEqual({ atFirst: false });
+        });
     });
 
     // Port 1 of the node's own loopback is closed.

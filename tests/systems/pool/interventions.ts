@@ -4,10 +4,12 @@ import { dirname, join } from "node:path";
 import { sleep } from "../../../provider/common/sleep";
 import { ensureReady } from "../../../provider/pool";
 import { gpuWorkerPool as lifecycle } from "../../../provider/resources/gpu-worker-pool";
-import { Gate } from "../../support/jobs";
+import { Gate, JobUnderTest } from "../../support/jobs";
+import { expectResumed, resumingScript, untilGate } from "../../support/resuming";
 import { soakOnly } from "../../support/soak-only";
 import { NODES } from "../../testbed/nodes";
 import { scratch, waitFor } from "../../testbed/run";
+import { quickSpark, sparkHome } from "../../testbed/spark";
 import { GATED_SCRIPT, scriptJob } from "./jobs";
 import type { BatchMachine } from "./site";
 
@@ -109,6 +111,37 @@ export function interventionTests(site: BatchMachine) {
                 /reached its walltime of (20s|1m0s), which the scheduler set in place of 1h. Use a `queue`/,
             );
             expect(job.context.messages.join()).toMatch(/gave the pool a walltime of (20s|1m0s), not 1h/);
+        });
+    });
+
+    soakOnly(() => {
+        async function checkpointingOn(changes: object, ...args: string[]) {
+            const spark = { sparkHome: await sparkHome(), env: await quickSpark() };
+            const [{ cluster, find }, gate] = [site.pool({ ...spark, ...changes }), new Gate()];
+            const inputs = { cluster, app: "job.py", args: [gate.folder, ...args] };
+            const job = new JobUnderTest(inputs, { "job.py": resumingScript() });
+            return { job, gate, ...(await untilGate(job, gate)), jobId: (await find())!.jobId };
+        }
+
+        test("a job checkpoints ahead of the walltime, and resumes in a new allocation", async () => {
+            const { job, gate, outcome } = await checkpointingOn({ walltime: "2m" });
+            expect(await outcome).toBe("succeeded");
+            expectResumed(job, gate, 4);
+            expect(job.context.messages.join()).toContain("reached its walltime");
+        });
+
+        test("a requeue leaves a job the time for a checkpoint, from which it resumes", async () => {
+            const { job, gate, outcome, jobId } = await checkpointingOn({}, "leave");
+            await site.operate("requeue", jobId);
+            expect(await outcome).toBe("succeeded");
+            expectResumed(job, gate, 4);
+            await waitFor("the old job to go", async () => !(await site.jobs()).includes(jobId));
+        });
+
+        test("a job whose pool is cancelled by hand does not resume from its checkpoint", async () => {
+            const { outcome, jobId } = await checkpointingOn({}, "leave");
+            await site.run(site.scheduler === "pbs" ? "qdel $1" : "scancel $1", jobId);
+            expect(await outcome).toContain("was cancelled through the scheduler");
         });
     });
 
