@@ -6,7 +6,9 @@ import { soakOnly, soakRows } from "../support/soak-only";
 import { sharedHadoop } from "../testbed/hadoop";
 import { quickSpark, sparkHome } from "../testbed/spark";
 
-beforeAll(async () => void Object.assign(process.env, { SPARK_HOME: await sparkHome(), ...(await quickSpark()) }));
+beforeAll(
+    async () => void Object.assign(process.env, { SPARK_HOME: await sparkHome(), ...(await quickSpark()) }),
+);
 
 /** A job whose script has reached its gate. */
 async function started(inputs: object = {}, setUp = "") {
@@ -43,7 +45,8 @@ test("a driver that is killed outright resumes from its earlier checkpoint", asy
 });
 
 test.each(["SIGINT", "SIGABRT"])("one that gets %s does not resume", async (signal) => {
-    const handler = "import resource, signal\nsignal.signal(2, signal.SIG_DFL)\nresource.setrlimit(resource.RLIMIT_CORE, (0, 0))";
+    const handler =
+        "import resource, signal\nsignal.signal(2, signal.SIG_DFL)\nresource.setrlimit(resource.RLIMIT_CORE, (0, 0))";
     const { outcome, python } = await started({ sparkHome: pythonAsSpark() }, handler);
     process.kill(python, signal);
     expect(await outcome).toMatch(/exited with code 13[04]/);

@@ -8,7 +8,8 @@ const CLOCK = `
 import os, signal, sys, time, types
 passed = 0
 job = sparkyard_job
-job.time = types.SimpleNamespace(monotonic=lambda: time.monotonic() + passed, time=lambda: time.time() + passed)
+job.time = types.SimpleNamespace(**vars(time))
+job.time.monotonic, job.time.time = lambda: time.monotonic() + passed, lambda: time.time() + passed
 def minutes_until_short(*gaps):
     global passed
     for turn in range(100_000):
@@ -25,7 +26,13 @@ const run = (script: string, variables = {}) => withVariables(variables, () => a
 test.each<[string, number, number, string, number]>([
     ["a small margin", HOUR, 0, "minutes_until_short(20)", 59],
     ["the longest recent gap", HOUR, 0, "minutes_until_short(600, *[1] * 2000)", 50],
-    ["the last checkpoint, and half as much", HOUR, 0, "job._note_checkpoint(600) or minutes_until_short(20)", 44],
+    [
+        "the last checkpoint, and half as much",
+        HOUR,
+        0,
+        "job._note_checkpoint(600) or minutes_until_short(20)",
+        44,
+    ],
     ["no gap of long ago", 10 * HOUR, 0, "minutes_until_short(300, *[20] * 9000)", 599],
     ["the time that it has waited", HOUR, -HOUR / 2, "minutes_until_short(20)", 29],
     ["a clock that is behind", HOUR, 5 * HOUR, "minutes_until_short(20)", 59],
@@ -51,14 +58,19 @@ allow(10)
 until(job.time_is_short)
 allow(3600)
 until(lambda: not job.time_is_short())`;
-    expect(await run(script, { SPARKYARD_TIME_LIMIT_FILE: "limit" })).toMatchObject({ stdout: "False\n", exitCode: 0 });
+    expect(await run(script, { SPARKYARD_TIME_LIMIT_FILE: "limit" })).toMatchObject({
+        stdout: "False\n",
+        exitCode: 0,
+    });
 });
 
 describe("SIGTERM", () => {
     const TERM = "os.kill(os.getpid(), signal.SIGTERM)";
 
     test("is left alone until the script has asked", async () => {
-        expect((await run("print(signal.getsignal(signal.SIGTERM) == signal.SIG_DFL)")).stdout).toBe("True\n");
+        expect((await run("print(signal.getsignal(signal.SIGTERM) == signal.SIG_DFL)")).stdout).toBe(
+            "True\n",
+        );
     });
 
     test("reaches the script's own handler too, and what follows is kept but is no success", async () => {
@@ -73,7 +85,9 @@ job.log(loss=1)`;
     });
 
     test("ends a script that goes on", async () => {
-        const { exitCode, stdout } = await run(`job.time_is_short()\n${TERM}\npassed = 60\ntime.sleep(60)\nprint("on")`);
+        const { exitCode, stdout } = await run(
+            `job.time_is_short()\n${TERM}\npassed = 60\ntime.sleep(60)\nprint("on")`,
+        );
         expect([exitCode, stdout]).toEqual([143, ""]);
     });
 
@@ -90,7 +104,7 @@ def started():
     asked = forking.Event()
     process = forking.Process(target=child, args=[asked])
     process.start()
-    asked.wait()
+    assert asked.wait(60)
     return process
 first, second = started(), started()
 first.terminate()

@@ -2,4 +2,8 @@
 import { runTests } from "../testbed/runner";
 
 export const run = () =>
-    runTests(...["bigdl", "fashion-mnist-yarn", "pool-pbs", "yarn-preemption"].map((name) => `tests/soak/${name}.test.ts`));
+    runTests(
+        ...["bigdl", "fashion-mnist-yarn", "pool-pbs", "yarn-preemption"].map(
+            (name) => `tests/soak/${name}.test.ts`,
+        ),
+    );

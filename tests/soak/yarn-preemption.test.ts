@@ -43,7 +43,9 @@ async function preempt(job: JobUnderTest, memory: string) {
     const inputs = idleOnYarn(gate, { cluster: { queue: "urgent" }, driver: { memory } });
     const urgent = new JobUnderTest(inputs, { "job.py": gatedScript() });
     await urgent.up();
-    await waitFor("the job to end", () => job.context.messages.some((text) => /^failed|resumes from/.test(text)));
+    await waitFor("the job to end", () =>
+        job.context.messages.some((text) => /^failed|resumes from/.test(text)),
+    );
     await urgent.destroy();
 }
 
@@ -81,7 +83,10 @@ def task(_):
 from pyspark import SparkContext
 SparkContext().parallelize([0, 1], 2).barrier().mapPartitions(task).collect()`;
 
-test.each([["Spark", ""], ["the other task", WATCH_PEER]])("so does one whose barrier stage loses an executor, which %s notices first", async (_, setUp) => {
+test.each([
+    ["Spark", ""],
+    ["the other task", WATCH_PEER],
+])("so does one whose barrier stage loses an executor, which %s notices first", async (_, setUp) => {
     const script = resumingScript().replace(/^train\(.*/m, inBarrierStage(setUp));
     const { job, gate, outcome } = await started(script, { executors: { ...SMALL.executors, count: 2 } });
     await preempt(job, "1400m");
@@ -98,7 +103,9 @@ test("so does one whose Python is killed", async () => {
 
 test("a run that a person kills does not", async () => {
     const { job, outcome } = await started(resumingScript(START_SPARK));
-    const { id, user } = (await applicationsOf(hadoop, job.context.name)).find(({ finishedTime }) => !finishedTime);
+    const { id, user } = (await applicationsOf(hadoop, job.context.name)).find(
+        ({ finishedTime }) => !finishedTime,
+    );
     await fetch(`${hadoop.resourceManagerUrl}/ws/v1/cluster/apps/${id}/state?user.name=${user}`, {
         method: "PUT",
         headers: { "content-type": "application/json" },

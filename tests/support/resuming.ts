@@ -56,7 +56,11 @@ export function signedIn({ starts }: { starts: string[] }) {
 /** `start` is the step that the second launch began with: 4 after a last checkpoint, and 2 without one. */
 export function expectResumed(job: JobUnderTest, gate: { starts: string[] }, start: 2 | 4) {
     const { runId } = signedIn(gate);
-    expect(job.outputs).toMatchObject({ state: "succeeded", runId, result: { start, id: runId, resumes: 1 } });
+    expect(job.outputs).toMatchObject({
+        state: "succeeded",
+        runId,
+        result: { start, id: runId, resumes: 1 },
+    });
     const { history } = job.state!;
     expect(history).toMatchObject([{ id: runId, verdict: "succeeded" }]);
     const points = [0, 1, 2, 3, 4, 5].map((step) => [step, Number(step >= start)]);

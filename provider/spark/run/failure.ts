@@ -5,7 +5,7 @@ import { findLocalMaster, LEAVE_MASTER_OUT, wordsForMaster } from "../job/local-
 import { abridged, driverError, hintsFor, LOCAL_EXECUTOR, mayLackItsError } from "./diagnosis";
 import { type Observation, secretsOf, type Session } from "./driver";
 import { lastErrorIn } from "./error-search";
-import { namesOwnLimit, showsInterruption } from "./interruption";
+import { interruptionIn, namesOwnLimit } from "./interruption";
 import type { Run } from "./record";
 
 const NO_CONTEXT_ON_YARN = /User did not initialize spark context|SparkContext did not initialize after/;
@@ -25,7 +25,11 @@ async function hintForCode13({ job, context }: Session, output: string): Promise
 }
 
 /** The driver's own error may show an interruption that its cluster takes for a failure. */
-export async function explainFailure(session: Session, run: Run, verdict: Observation): Promise<{ error: string; interrupted: boolean }> {
+export async function explainFailure(
+    session: Session,
+    run: Run,
+    verdict: Observation,
+): Promise<{ error: string; interrupted?: true }> {
     const { driver } = session;
     // Masked before anything is cut, which would leave a secret's start unrecognised.
     const mask = (text: string): string => maskSecrets(text, secretsOf(session));
@@ -41,9 +45,10 @@ export async function explainFailure(session: Session, run: Run, verdict: Observ
     const hints = hintsFor([detail, cause, ...warnings].join("\n"));
     const forCode13 = /AM Container .* exitCode: 13\b/.test(detail) && (await hintForCode13(session, output));
     if (forCode13) hints.unshift(mask(forCode13));
-    const error = [detail, cause, ...hints.map((hint) => `Hint: ${hint}`)].filter(Boolean).join("\n");
-    const isShown = !namesOwnLimit(detail) && showsInterruption(cause, output);
-    return { error, interrupted: !verdict.killed && (verdict.interrupted || isShown) };
+    const mayShow = !verdict.killed && !verdict.interrupted && !namesOwnLimit(detail);
+    const shown = mayShow && interruptionIn(cause, output);
+    const error = [shown, detail, cause, ...hints.map((hint) => `Hint: ${hint}`)].filter(Boolean).join("\n");
+    return shown || (verdict.interrupted && !verdict.killed) ? { error, interrupted: true } : { error };
 }
 
 /** A master that a jar sets, or that a script works out, shows only in the log. A spare's master is ours. */

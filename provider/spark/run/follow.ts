@@ -42,8 +42,7 @@ export async function withObservation(session: Session, run: Run, observation: O
         const account = `It was stopped at its timeout of ${session.job.timeout}. Raise \`timeout\` to give it longer.`;
         return { ...next, stopped: true, error: account };
     }
-    const error = await explainFailure(session, next, observation);
-    return { ...next, stopped: killed, interrupted: killed ? undefined : interrupted, error };
+    return { ...next, stopped: killed, ...(await explainFailure(session, next, observation)) };
 }
 
 /** "I could not ask" is no verdict: wait for the cluster to come back. */

@@ -53,14 +53,20 @@ function hasJustLostExecutor(output: string): boolean {
     return entries.some((entry) => /^.*\bDisabling executor \d+/.test(entry));
 }
 
-/** Whether a driver that has exited with `error` did so because of something that was done to its application. */
-export function showsInterruption(error: string, output: string): boolean {
-    // An application master that is told to stop stops Spark first, and so may fail the script.
-    if (/ApplicationMaster.*RECEIVED SIGNAL (TERM|HUP)[^]*Final app status: FAILED/.test(output)) return true;
+function failedForLostExecutor(error: string, output: string): boolean {
     // A script may have caught one error, and then have raised another.
     const last = error.split(/^During handling of the above exception.*/m).at(-1)!;
     if (!last.includes("Job aborted due to stage failure")) return false;
     const [, reason] = /ExecutorLostFailure \(executor \d+ exited [^)]*\)([^]*)/.exec(last) ?? [];
     if (reason !== undefined) return wasTakenAway(reason);
     return last.includes("barrier task") && PEER_GONE.test(last) && hasJustLostExecutor(output);
+}
+
+/** What was done to a driver's application, in words, if that is why it exited with `error`. */
+export function interruptionIn(error: string, output: string): string | undefined {
+    // An application master that is told to stop stops Spark first, and so may fail the script.
+    const signalAt = output.search(/ApplicationMaster.{0,40}RECEIVED SIGNAL (TERM|HUP)/);
+    if (signalAt >= 0 && output.includes("Final app status: FAILED", signalAt))
+        return "Its driver was signalled to stop.";
+    return failedForLostExecutor(error, output) ? "A stage failed because it lost an executor." : undefined;
 }

@@ -69,13 +69,22 @@ export function observationOfDriver(state: ProcessState, run: Run): Observation 
     if (state.phase === "absent" || state.phase === "running") return { state: state.phase };
     const disk = troubleWithDisk(state, run);
     if (state.phase === "vanished")
-        return { state: "lost", detail: `Its driver is gone and left no exit code.${disk}`, interrupted: !disk };
+        return {
+            state: "lost",
+            detail: `Its driver is gone and left no exit code.${disk}`,
+            interrupted: !disk,
+        };
     const { exitCode, endedAt } = state;
     if (state.cutShort) return { state: "failed", endedAt, detail: "Its driver was stopped.", killed: true };
     if (exitCode === 0) return { state: "succeeded", endedAt };
     // spark-submit exits as a shell would, where a signal has ended only its Python.
     const interrupted = isSignalCode(exitCode);
-    return { state: "failed", endedAt, detail: `Its driver exited with code ${exitCode}.${disk}`, interrupted };
+    return {
+        state: "failed",
+        endedAt,
+        detail: `Its driver exited with code ${exitCode}.${disk}`,
+        interrupted,
+    };
 }
 
 /** All that a cluster needs whose runs are nothing but their spark-submit process. */

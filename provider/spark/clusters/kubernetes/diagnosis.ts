@@ -70,7 +70,9 @@ function takenAway({ reason = "", message }: { reason?: string; message?: string
 
 /** Of a pod that is gone. The Eviction API leaves no event that a deletion does not. */
 export function endingIn(events: CoreV1Event[]): Ending | undefined {
-    const cause = events.findLast(({ reason = "" }) => /^(Preempted|Evicted|TaintManagerEviction)$/.test(reason));
+    const cause = events.findLast(({ reason = "" }) =>
+        /^(Preempted|Evicted|TaintManagerEviction)$/.test(reason),
+    );
     return cause && !cause.message?.startsWith("Cancelling") ? takenAway(cause) : undefined;
 }
 

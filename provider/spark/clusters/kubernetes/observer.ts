@@ -121,7 +121,9 @@ export class Observer {
     /** Events outlast a pod, by an hour on most clusters. */
     private async endingInEvents(run: Run): Promise<Observation | undefined> {
         const fieldSelector = `involvedObject.kind=Pod,involvedObject.name=${driverPodOf(run)}`;
-        const events = await this.connection.api.list<CoreV1Event>("events", { fieldSelector }).catch(ignoring(ApiRefusal));
+        const events = await this.connection.api
+            .list<CoreV1Event>("events", { fieldSelector })
+            .catch(ignoring(ApiRefusal));
         return endingIn(events?.items ?? []);
     }
 

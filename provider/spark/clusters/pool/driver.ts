@@ -209,7 +209,8 @@ class PoolDriver implements ClusterDriver {
         if (!placed) return { state: "absent" };
         // In this order, a job that ended just before its allocation is seen with its exit code.
         const allocation = await placed.watch.look();
-        const { phase, exitCode, cancelled, isStopping, applicationId, endedAt } = await placed.spooled.progress();
+        const { phase, exitCode, cancelled, isStopping, applicationId, endedAt } =
+            await placed.spooled.progress();
         if (phase === "exited") {
             if (exitCode === 0 && !cancelled) return { state: "succeeded", applicationId, endedAt };
             const detail = cancelled ? "Its driver was stopped." : `Its driver exited with code ${exitCode}.`;
@@ -224,7 +225,13 @@ class PoolDriver implements ClusterDriver {
                 .filter(Boolean)
                 .join(" ");
             const interrupted = !cancelled && wasInterrupted(allocation);
-            return { state: "failed", applicationId, detail, killed: allocation.reason === "cancelled", interrupted };
+            return {
+                state: "failed",
+                applicationId,
+                detail,
+                killed: allocation.reason === "cancelled",
+                interrupted,
+            };
         }
         if (allocation.state === "suspended") {
             return { state: "waiting", applicationId, detail: hindranceOf(this.pool, allocation) };

@@ -88,7 +88,10 @@ export async function openYarn(job: Job<YarnCluster>, context: Context): Promise
         if (own.state === "running" && state === "waiting") return { ...found, state, detail };
         if (own.state === "lost" && killed) return { ...found, ...own, interrupted: false };
         if (own.state !== "failed" || state !== "failed") return { ...found, ...own };
-        const cause = own.killed || killed ? { killed: true, interrupted: false } : { interrupted: own.interrupted || interrupted };
+        const cause =
+            own.killed || killed
+                ? { killed: true, interrupted: false }
+                : { interrupted: own.interrupted || interrupted };
         return { ...found, ...own, ...cause, detail: `${own.detail} ${detail}` };
     }
 

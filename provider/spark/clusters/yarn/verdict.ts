@@ -21,7 +21,9 @@ function wasInterrupted(report: string): boolean {
     if (ofPython) return isSignalCode(Number(ofPython));
     const [, ofContainer] = /^Application .* AM Container .* exitCode: (-?\d+)/.exec(report) ?? [];
     if (ofContainer) return isCodeOfLostContainer(Number(ofContainer));
-    return /^Shutdown hook called before|^Application .* ApplicationMaster for attempt \S+ timed out/.test(report);
+    return /^Shutdown hook called before|^Application .* ApplicationMaster for attempt \S+ timed out/.test(
+        report,
+    );
 }
 
 /** What YARN's report on an application means. Success takes both its state and its final status. */
@@ -44,5 +46,11 @@ export function observationOf(application: Application, resourceManagerUrl: stri
     const lines = report.split("\n").filter((line) => line.trim() !== "" && !BULK.test(line));
     const killed = state === "KILLED" || finalStatus === "KILLED";
     const interrupted = !killed && wasInterrupted(report);
-    return { ...found, state: "failed", killed, interrupted, detail: `YARN says ${finalStatus}: ${lines.join("\n")}` };
+    return {
+        ...found,
+        state: "failed",
+        killed,
+        interrupted,
+        detail: `YARN says ${finalStatus}: ${lines.join("\n")}`,
+    };
 }
