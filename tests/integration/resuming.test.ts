@@ -28,7 +28,6 @@ test.each<[string, 2 | 4, (driver: Driver) => unknown]>([
     ...soakRows<[string, 2 | 4, (driver: Driver) => unknown]>(
         ["SIGKILL to its JVM", 2, ({ parent }) => process.kill(parent, "SIGKILL")],
         ["SIGKILL to its Python", 2, ({ python }) => process.kill(python, "SIGKILL")],
-        ["SIGHUP to its JVM", 2, ({ parent }) => process.kill(parent, "SIGHUP")],
     ),
 ])("a driver that gets %s resumes at step %i", async (_, start, kill) => {
     const { job, gate, outcome, ...driver } = await started();

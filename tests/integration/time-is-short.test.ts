@@ -14,7 +14,7 @@ def minutes_until_short(*gaps):
     global passed
     for turn in range(100_000):
         if job.time_is_short():
-            return round(passed / 60)
+            return passed // 60
         passed += gaps[turn % len(gaps)]
 def until(condition):
     while not condition():
@@ -25,7 +25,7 @@ const run = (script: string, variables = {}) => withVariables(variables, () => a
 
 test.each<[string, number, number, string, number]>([
     ["a small margin", HOUR, 0, "minutes_until_short(20)", 59],
-    ["the longest recent gap", HOUR, 0, "minutes_until_short(600, *[1] * 2000)", 50],
+    ["the longest recent gap", HOUR, 0, "minutes_until_short(600, *[1] * 3000)", 49],
     [
         "the last checkpoint, and half as much",
         HOUR,

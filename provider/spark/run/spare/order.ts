@@ -3,7 +3,7 @@ import { readFile, stat } from "node:fs/promises";
 import { formatBytes } from "../../../common/units";
 import { type JobContents, type JobFile, MODULE_NAME, nameInUri } from "../../job/files";
 import { type Job, paddedConf } from "../../job/schema";
-import { isNamedLikeModule } from "../../submit/job-module";
+import { earlyImportOf, isNamedLikeModule } from "../../submit/job-module";
 import { timeLimitOf } from "../../submit/time-limit";
 import { CHANGEABLE, startUpSettingOf } from "./script-settings";
 import type { Mailbox } from "./types";
@@ -74,6 +74,7 @@ export async function orderFor(
         args: job.args ?? [],
         module: job.module,
         script: contents.code?.script,
+        earlyImport: await earlyImportOf(job, contents),
         inCluster: job.cluster.deployMode === "cluster",
         mayRestart: mailbox.mayRestart,
         changeable: CHANGEABLE.source,
