@@ -13,7 +13,8 @@ from typing import IO, Any, Iterator, Union, cast
 from ._files import _ON_DISK, _remove
 from ._jvm import _hadoop, _has_had_context, _rename_over, _spark
 
-_STAGED_BYTES = 2 * 1024 * 1024
+_STAGED_BYTES = 4 * 1024 * 1024
+_JVM_BUFFER_BYTES = 128 * 1024
 
 
 def _path_of(uri: str) -> str:
@@ -113,19 +114,30 @@ class _Staged:
     Unlike a pipe, that leaves neither side waiting if the other dies, or if a forked child has it open too.
     """
 
-    def __init__(self, stream: Any, stack: contextlib.ExitStack, unread: int = 0) -> None:
-        gateway = _spark()._gateway
+    def __init__(self, stream: Any, stack: contextlib.ExitStack, unread: int | None = None) -> None:
+        """`unread` is the size of a stream that is to be read."""
+        jvm = _spark()._jvm
+        io, self.copy = jvm.java.io, jvm.org.apache.commons.io.IOUtils.copyLarge
         self.stream = stream
-        self.unread = unread
+        self.unread = unread or 0
         self.at = self.filled = 0
         self.descriptor, path = tempfile.mkstemp(prefix="sparkyard-")
         stack.callback(os.close, self.descriptor)
         try:
-            self.file = gateway.jvm.java.io.RandomAccessFile(path, "rw")
+            self.file = io.RandomAccessFile(path, "rw")
         finally:
             os.remove(path)
-        stack.callback(self.file.close)
-        self.buffer = gateway.new_array(gateway.jvm.byte, _STAGED_BYTES)
+        stack.callback(_close_quietly, self.file)
+        if unread is None:
+            self.buffered = io.BufferedInputStream(io.FileInputStream(self.file.getFD()), _JVM_BUFFER_BYTES)
+        else:
+            self.buffered = io.BufferedOutputStream(io.FileOutputStream(self.file.getFD()), _JVM_BUFFER_BYTES)
+
+    def move(self, source: Any, target: Any, count: int) -> None:
+        with _java_errors():
+            self.file.seek(0)
+            if self.copy(source, target, 0, count) != count:
+                raise OSError("sparkyard_job: a file ended early on its way through the driver's JVM.")
 
     def write(self, data: bytes) -> int:
         rest = memoryview(data)
@@ -137,19 +149,17 @@ class _Staged:
         return len(data)
 
     def flush(self) -> None:
-        with _java_errors():
-            self.file.seek(0)
-            self.file.readFully(self.buffer, 0, self.filled)
-            self.stream.write(self.buffer, 0, self.filled)
+        # The JVM reads ahead.
+        os.ftruncate(self.descriptor, self.filled)
+        self.move(self.buffered, self.stream, self.filled)
         self.filled = 0
 
     def read(self, size: int) -> bytes:
         if self.at == self.filled and self.unread:
             count = min(self.unread, _STAGED_BYTES)
+            self.move(self.stream, self.buffered, count)
             with _java_errors():
-                self.stream.readFully(self.buffer, 0, count)
-                self.file.seek(0)
-                self.file.write(self.buffer, 0, count)
+                self.buffered.flush()
             self.at, self.filled, self.unread = 0, count, self.unread - count
         data = os.pread(self.descriptor, min(size, self.filled - self.at), self.at)
         self.at += len(data)
@@ -213,12 +223,22 @@ class _HadoopStore:
 
     @_java_errors()
     def upload(self, source: str, uri: str) -> None:
-        file = _spark()._jvm.java.io.File(source)
+        jvm = _spark()._jvm
         if self.renames_at_once or os.path.isdir(source):
-            self.classes.FileUtil.copy(file, self.files, self.path(uri), False, self.files.getConf())
-        else:
-            # One request, which S3 takes whole or not at all. A stream that fails is closed, and so kept.
-            self.files.copyFromLocalFile(False, True, self.path(file.toURI()), self.path(uri))
+            self.classes.FileUtil.copy(
+                jvm.java.io.File(source), self.files, self.path(uri), False, self.files.getConf()
+            )
+            return
+        # S3 replaces an object when its stream is closed, which Hadoop's own copy does after a failure too.
+        with contextlib.closing(jvm.java.io.FileInputStream(source)) as file:
+            stream = self.files.create(self.path(uri), True)
+            try:
+                jvm.org.apache.commons.io.IOUtils.copyLarge(file, stream)
+            except BaseException:
+                with contextlib.suppress(Exception):
+                    stream.abort()
+                raise
+        stream.close()
 
     @_java_errors()
     def copy(self, source: str, target: str) -> None:
