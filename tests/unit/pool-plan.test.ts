@@ -192,6 +192,7 @@ test.each<[NonNullable<PoolSettings["node"]>["gpuVendor"], object, string[] | Re
     ["nvidia", { CUDA_VISIBLE_DEVICES: "2,3" }, ["2", "3"]],
     ["nvidia", { CUDA_VISIBLE_DEVICES: "1,2,3" }, ["1", "2"]],
     ["nvidia", { CUDA_VISIBLE_DEVICES: "GPU-5e1f,GPU-77ab" }, ["0", "1"]],
+    ["nvidia", { CUDA_VISIBLE_DEVICES: "1,GPU-77ab" }, ["0", "1"]],
     ["nvidia", { CUDA_VISIBLE_DEVICES: "3" }, /node.gpus is 2, but the scheduler gave 1/],
     ["nvidia", { CUDA_VISIBLE_DEVICES: "" }, /gave 0/],
     ["nvidia", { CUDA_VISIBLE_DEVICES: "-1" }, /gave 0/],

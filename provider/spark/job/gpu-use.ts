@@ -19,7 +19,7 @@ export interface GpuUse {
     gpus?: string;
     /** Takes a task's address for a device's number. */
     address?: string;
-    /** Sets a mask. */
+    /** Sets a mask from a task's addresses. */
     mask?: string;
 }
 
@@ -58,7 +58,7 @@ export function usesIn(source: string): (keyof GpuUse)[] {
         xgboost: /\bxgboost\.spark\b|\bSparkXGB[A-Z]/.test(code),
         gpus: callsGpus(code),
         address: /\.resources\(\)/.test(code) && /["'](cuda|xpu):(\{|%|["'])|\bset_device\(/.test(code),
-        mask: SETS_MASK.test(code),
+        mask: SETS_MASK.test(code) && /\.addresses\b/.test(code),
     };
     return (Object.keys(found) as (keyof GpuUse)[]).filter((use) => found[use]);
 }
@@ -79,16 +79,42 @@ export function gpuConfOf(job: Settings, { properties }: JobContents, defaults: 
 /** What submit/gpus/daemon.py is told: to isolate every task, or only where a library would take the wrong GPU. */
 export function reasonsToIsolate({ executors }: Settings, use: GpuUse): string[] {
     if (executors?.isolateGpus ?? use.gpus) return ["all"];
-    if (executors?.isolateGpus === false) return [];
+    // A mask made of renumbered addresses would name somebody else's GPU.
+    if (executors?.isolateGpus === false || use.mask) return [];
     return (["torch", "xgboost"] as const).filter((library) => use[library]);
 }
 
-function warningOfShare(job: Settings, share: string, file: string): string {
-    const input = job.conf?.[TASK_GPUS] === undefined ? "executors.gpusPerTask" : `conf["${TASK_GPUS}"]`;
-    return `${input}: ${file} uses TorchDistributor, which needs whole GPUs, and a task's share is ${share}. Set it to 1.`;
+function warningOfTorch(job: Settings, conf: Conf, { torch, localTorch }: GpuUse): string | undefined {
+    const share = conf[TASK_GPUS]!;
+    if (torch && !/^\d+$/.test(share)) {
+        const input = job.conf?.[TASK_GPUS] === undefined ? "executors.gpusPerTask" : `conf["${TASK_GPUS}"]`;
+        const fault = `${torch} uses TorchDistributor, which needs whole GPUs, and a task's share is ${share}.`;
+        return `${input}: ${fault} Set it to 1.`;
+    }
+    if (!localTorch || Number(conf[DRIVER_GPUS])) return undefined;
+    const fault = `${localTorch} uses TorchDistributor in local mode, and Spark gives the driver no GPU.`;
+    return `${fault} Pass local_mode=False, and set executors.gpusPerTask to 1.`;
 }
 
-/** `defaults` are the cluster's properties. On a pool, the scheduler's mask may list more GPUs than a task's. */
+/** Only on a pool is it usual that a mask lists more GPUs than a task's. */
+function faultOfIsolation(job: Settings, use: GpuUse, isPool: boolean): string | undefined {
+    const reasons = reasonsToIsolate(job, use);
+    const isLeftOut = job.executors?.isolateGpus === undefined;
+    const library = use.torch ?? use.xgboost;
+    const setsMask = `${use.mask} sets a GPU mask from a task's addresses`;
+    if (reasons.includes("all"))
+        return use.mask && `${setsMask}, which count from 0 here. Remove that line, or set this to false.`;
+    if (!isPool) return undefined;
+    if (library && reasons.length === 0) {
+        const remedy = use.mask ? `${setsMask}: remove that line, and set this to true.` : "Set it to true.";
+        return `without it, ${library} may train on other tasks' GPUs, or find none. ${remedy}`;
+    }
+    if (!isLeftOut || !use.address || use.mask) return undefined;
+    const fault = `${use.address} seems to take a GPU's address for its number, which fails on a shared node.`;
+    return `${fault} Set it to true, or use sparkyard_job.gpus(). Setting it to false ends this warning.`;
+}
+
+/** `defaults` are the cluster's properties. */
 export async function gpuWarnings(
     job: Settings,
     contents: JobContents,
@@ -97,31 +123,7 @@ export async function gpuWarnings(
     const conf = gpuConfOf(job, contents, defaults);
     if (!Number(conf[EXECUTOR_GPUS])) return [];
     const use = await gpuUseOf(contents, job.module);
-    const reasons = reasonsToIsolate(job, use);
-    const chosen = job.executors?.isolateGpus;
-    const library = use.torch ?? use.xgboost;
-    const share = conf[TASK_GPUS]!;
-    return [
-        use.torch && !/^\d+$/.test(share) && warningOfShare(job, share, use.torch),
-        use.localTorch &&
-            !Number(conf[DRIVER_GPUS]) &&
-            `${use.localTorch} uses TorchDistributor in local mode, and Spark gives the driver no GPU. ` +
-                "Pass local_mode=False, and set executors.gpusPerTask to 1.",
-        isPool &&
-            chosen === false &&
-            library &&
-            `executors.isolateGpus: without it, ${library} may train on other tasks' GPUs, or find none. Leave it out.`,
-        isPool &&
-            chosen === undefined &&
-            !reasons.includes("all") &&
-            use.address &&
-            !use.mask &&
-            `executors.isolateGpus: ${use.address} seems to take a task's GPU address for a device's number, which ` +
-                "it is not on a shared node. Set it to true, or use sparkyard_job.gpus(). With false, this is not said.",
-        reasons.length > 0 &&
-            chosen === undefined &&
-            use.mask &&
-            `executors.isolateGpus: ${use.mask} sets a GPU mask, and a task's addresses may count from 0 within its ` +
-                "own. Remove that line, or set it to false to keep Spark's addresses.",
-    ].filter((warning) => typeof warning === "string");
+    const fault = faultOfIsolation(job, use, isPool);
+    const warnings = [warningOfTorch(job, conf, use), fault && `executors.isolateGpus: ${fault}`];
+    return warnings.filter((warning) => warning !== undefined);
 }
