@@ -62,25 +62,13 @@ class _Curve:
     def counts_itself(self) -> bool:
         return bool(self.kept) and self.kept[-1][2] is None
 
-    def direction(self) -> int:
-        """Steps may fall, as a penalty does along its path."""
-        steps = [_step_of(point) for point in self.kept]
-        return -1 if steps and steps[0] > steps[-1] and steps == sorted(steps, reverse=True) else 1
-
-    def place_of(self, step: float, is_after: bool = False) -> int:
-        """Where the last stretch starts that has reached `step`, or passed it."""
-        direction = self.direction()
-        place = len(self.kept)
-        while place:
-            lead = (_step_of(self.kept[place - 1]) - step) * direction
-            if lead < 0 or (lead == 0 and is_after):
-                break
-            place -= 1
-        return place
-
-    def before(self, step: float) -> _Curve:
-        kept = self.kept[: self.place_of(step)]
-        return _Curve(kept, kept[-1][1] + 1 if kept else 0)
+    def count_before(self, step: float, direction: int, is_included: bool = False) -> int:
+        """How many points come before the last stretch that has reached `step`, or passed it."""
+        for point in reversed(self.kept):
+            lead = (_step_of(point) - step) * direction
+            if lead < 0 or (lead == 0 and is_included):
+                return point[1] + 1
+        return 0
 
     def first(self, count: int) -> _Curve:
         return _Curve([point for point in self.kept if point[1] < count], count)
@@ -95,14 +83,15 @@ class _Curve:
     def going_on_as(self, other: _Curve) -> _Curve:
         """This curve, cut back at the other's first step, and then the other."""
         step = other.kept[0][2] if other.kept else None
-        return (self if step is None else self.before(step)).plus(other)
+        count = self.count if step is None else self.count_before(step, _direction(self, other))
+        return self.first(count).plus(other)
 
     def with_end_of(self, other: _Curve) -> _Curve:
         """This curve, and then what the other has beyond its end."""
         if not self.kept or self.counts_itself():
             return self.plus(other, self.count)
-        place = other.place_of(_step_of(self.kept[-1]), is_after=True)
-        return self.plus(other, other.kept[place - 1][1] + 1 if place else 0)
+        end = _step_of(self.kept[-1])
+        return self.plus(other, other.count_before(end, _direction(self, other), is_included=True))
 
     def thinned(self, most: int) -> list[_Point]:
         width = _span_width(self.count)
@@ -120,6 +109,12 @@ class _Curve:
         """JSON has no infinity, so that is text."""
         kept = self.thinned(most)
         return [[_rounded(value) if math.isfinite(value) else str(value), at, step] for value, at, step in kept]
+
+
+def _direction(earlier: _Curve, later: _Curve) -> int:
+    """Steps may fall, as a penalty does along its path."""
+    steps = [_step_of(point) for point in (earlier if len(earlier.kept) > 1 else later).kept]
+    return -1 if steps and steps[0] > steps[-1] and steps == sorted(steps, reverse=True) else 1
 
 
 def _stored_curve(stored: list[Any]) -> _Curve:

@@ -80,8 +80,8 @@ class _Journal:
         if not calls or not self.has_room_for(name):
             return False
         numeric = [call for call in calls if not isinstance(call[1][name], str)]
-        steps, numbers = [step for step, _ in numeric], [_float(values[name]) for _, values in numeric]
-        self.series[name].extend(writer, steps, numbers)
+        steps, floats = [step for step, _ in numeric], [_float(values[name]) for _, values in numeric]
+        self.series[name].extend(writer, steps, floats, self.snapshots)
         if not self.ranks.admits("log", name, writer):
             return False
         last = calls[-1][1][name]
@@ -169,7 +169,7 @@ class _Journal:
                 if restored.launch != self.launch:
                     series.start_again(writer)
                 elif name in restored.curves:
-                    series.retry_from(restored.curves[name].count, writer)
+                    series.retry_from(restored.number, restored.curves[name].count, writer)
             if restored.launch != self.launch and restored.number > self.gone_on_from:
                 self.gone_on_from = restored.number
                 last = _read_snapshot(latest) if latest else None

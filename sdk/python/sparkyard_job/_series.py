@@ -12,8 +12,10 @@ _MOST_CLOSED_TASKS = 1000
 
 
 class _Attempt:
-    def __init__(self, start: int = 0) -> None:
+    def __init__(self, after_snapshot: int, start: int = 0) -> None:
         self.curve = _Curve()
+        # The number of the last snapshot that has none of its points.
+        self.after_snapshot = after_snapshot
         # How many of its task's points the checkpoint holds that it has restored.
         self.start = start
 
@@ -56,7 +58,7 @@ class _Series:
         self.closed: dict[str, tuple[int, ...]] = {}
         self.tasks: dict[str, _Attempts] = {}
 
-    def extend(self, writer: _Writer, steps: list[float | None], values: list[float]) -> None:
+    def extend(self, writer: _Writer, steps: list[float | None], values: list[float], snapshots: int) -> None:
         if self.rank is None or writer.rank < self.rank:
             self.hand_to(writer.rank)
         # The points of a closed task can no longer be replaced.
@@ -64,7 +66,7 @@ class _Series:
         if writer.rank != self.rank or is_repeat or not values:
             return
         attempts = self.tasks.setdefault(writer.task, {})
-        attempts.setdefault(writer.attempt, _Attempt()).curve.extend(steps, values)
+        attempts.setdefault(writer.attempt, _Attempt(snapshots)).curve.extend(steps, values)
         if len(self.tasks) > _TASKS_OF_A_NAME:
             self.close(next(iter(self.tasks)))
 
@@ -82,9 +84,7 @@ class _Series:
 
     def curve(self, seen_by: _Writer = _DRIVER) -> _Curve:
         """As an attempt sees it, its task has come no further than it has itself."""
-        earlier = self.of_earlier_launches
-        if not earlier.counts_itself():
-            earlier = earlier.with_end_of(self.before_restore)
+        earlier = self.of_earlier_launches.with_end_of(self.before_restore)
         return earlier.going_on_as(self.of_this_launch(seen_by))
 
     def go_on_from(self, earlier: _Curve) -> None:
@@ -101,13 +101,17 @@ class _Series:
             if not self.tasks.get(writer.task):
                 self.tasks.pop(writer.task, None)
 
-    def retry_from(self, count: int, writer: _Writer) -> None:
-        """A retry has restored a checkpoint of this launch, at which the curve had `count` points."""
+    def retry_from(self, snapshot: int, count: int, writer: _Writer) -> None:
+        """The same for a checkpoint of this launch, which has that snapshot's number and `count` points."""
         attempts = self.tasks.get(writer.task)
-        if writer.rank != self.rank or not attempts or min(attempts) >= writer.attempt:
+        if writer.rank != self.rank or not attempts:
             return
-        tasks = list(self.tasks)
-        in_task_and_after = sum(_curve_of_task(self.tasks[task]).count for task in tasks[tasks.index(writer.task) :])
-        start = count - (self.curve().count - in_task_and_after)
-        if attempts.get(writer.attempt, _Attempt()).curve.count < start:
-            attempts[writer.attempt] = _Attempt(start)
+        if writer.attempt in attempts and attempts[writer.attempt].after_snapshot < snapshot:
+            return
+        if min(attempts) < writer.attempt:
+            attempts.pop(writer.attempt, None)
+            from_here = list(self.tasks.values())[list(self.tasks).index(writer.task) :]
+            before_task = self.curve().count - sum(_curve_of_task(each).count for each in from_here)
+            attempts[writer.attempt] = _Attempt(snapshot, max(count - before_task, 0))
+        elif len(self.tasks) == 1:
+            self.start_again(writer)
