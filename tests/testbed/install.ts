@@ -10,6 +10,7 @@ import { installGateways } from "./gateways";
 import { installHadoop } from "./hadoop-install";
 import { installKubernetes } from "./kubernetes/binaries";
 import { installYamlHost } from "./languages";
+import { mlflowPython } from "./mlflow";
 import { installActionlint, installCondaLock, installPixi, installPoetry } from "./project-tools";
 import { buildRelease, RELEASES } from "./releases";
 import { installMoto } from "./s3";
@@ -22,6 +23,7 @@ const LANES: Record<string, () => Promise<unknown>>[] = [
     {
         BigDL: bigdlEnvironment,
         moto: installMoto,
+        MLflow: mlflowPython,
         conda: () => condaTool("python"),
         Poetry: installPoetry,
         pixi: installPixi,
