@@ -143,8 +143,10 @@ test("where the driver cannot be reached, log goes on within its memory, and res
 def listener():
     own = socket.socket(); own.bind(("127.0.0.1", 0))
     return own
-closed, silent, impostor = listener(), listener(), listener()
-silent.listen(); impostor.listen()
+closed, dropping, silent, impostor = (listener() for _ in range(4))
+dropping.listen(0); silent.listen(); impostor.listen()
+# With its queue full, Linux drops what comes, as a firewall does.
+queued = socket.create_connection(dropping.getsockname())
 heard = []
 def pose():
     while True:
@@ -153,7 +155,8 @@ def pose():
         heard.append(b"".join(iter(lambda: connection.recv(1000), b"")))
 threading.Thread(target=pose, daemon=True).start()
 code = """
-job._PATIENCE_SECONDS = 0.2
+job._PATIENCE_SECONDS = job._ANSWER_WITHIN_SECONDS = 0.2
+job._FIRST_WAIT_SECONDS = (0.05, 0.05)
 for step in range(200):
     job.log(step=step, text="x" * 100000)
 job.report(a=1)
@@ -164,13 +167,13 @@ for call in [job.restore, job.checkpoint]:
     except ConnectionError as error:
         os.write(1, f"{error}\\\\n".encode())
 """
-for each in [closed, silent, impostor]:
+for each in [closed, dropping, silent, impostor]:
     child(code, **at_port(each.getsockname()[1]))
 print({len(data) for data in heard})`;
-    const { lines, stderr } = await driver(script);
+    const { lines, warnings } = await driver(script);
     const refusal = /^sparkyard_job.(restore|checkpoint): .* at 127.0.0.1, port \d+.*SPARKYARD_DRIVER_PORT/;
-    expect(lines).toEqual([...Array(6).fill(expect.stringMatching(refusal)), "{64}"]);
-    expect(stderr.match(/values are missing/g)).toHaveLength(3);
+    expect(lines).toEqual([...Array(8).fill(expect.stringMatching(refusal)), "{64}"]);
+    expect(warnings).toEqual(Array(4).fill(expect.stringContaining("values are missing")));
 });
 
 test("a site chooses the port for executors", async () => {

@@ -1,10 +1,14 @@
 /** `sparkyard_job` in the tasks of real local Spark. YARN and pods use the same fixture in their own tests. */
-import { readFileSync } from "node:fs";
+import { readFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { curvesOf, EVERY_WORKER, expectEveryWorker } from "../support/every-worker";
+import { asDriver } from "../support/job-module";
 import { JobUnderTest } from "../support/jobs";
 import { soakOnly, soakRows } from "../support/soak-only";
+import { scratch } from "../testbed/run";
 import { COMMON_SPARK_VERSION, SPARK_VERSION, sparkHome } from "../testbed/spark";
+import { torchEnvironment } from "../testbed/torch";
 
 const SCRIPT = `
 import json, os, socket, subprocess, sys
@@ -30,7 +34,8 @@ def barrier(_):
 def only_child(_):
     in_child("job.report(only_child=True)")
 
-sc.parallelize([], 1).barrier().mapPartitions(barrier).collect()
+# Spark tries a barrier stage again only if another stage follows it.
+sc.parallelize([], 1).barrier().mapPartitions(barrier).partitionBy(1).collect()
 secret = sc.environment["_SPARKYARD_CHANNEL_SECRET"]
 assert secret not in sc.getConf().toDebugString()
 sc.stop()
@@ -80,7 +85,35 @@ test.each([SPARK_VERSION, ...soakRows(COMMON_SPARK_VERSION)])(
     },
 );
 
+const TORCH_DRIVER = `
+from pyspark.ml.torch.distributor import TorchDistributor
+from pyspark.sql import SparkSession
+spark = SparkSession.builder.master("local[2]").config("spark.ui.enabled", "false").getOrCreate()
+with open("train.py", "w") as file:
+    file.write("""
+import os, sparkyard_job as job
+job.log(step=0, rank=float(os.environ["RANK"]))
+job.report(knows_its_task="SPARKYARD_TASK" in os.environ)
+""")
+TorchDistributor(num_processes=2, local_mode=False, use_gpu=False).run("train.py")`;
+
 soakOnly(() => {
+    test("so does a file that TorchDistributor runs, of which rank 0 counts", async () => {
+        const [prefix, home] = [await torchEnvironment(), await sparkHome()];
+        const python = join(scratch("python"), "python");
+        // torchrun listens on every interface.
+        const start = `#!/bin/sh
+export SPARK_LOCAL_IP=127.0.0.1 PYSPARK_PYTHON=${prefix}/bin/python
+exec unshare --net --uts sh -c 'ip link set lo up && hostname localhost && exec ${home}/bin/spark-submit "$0"' "$1"`;
+        writeFileSync(python, start, { mode: 0o755 });
+        const { journal, ...outcome } = await asDriver(TORCH_DRIVER, { python });
+        expect(outcome).toMatchObject({ exitCode: 0 });
+        expect(journal).toMatchObject({
+            curves: [{ name: "rank", points: [[0, 0]] }],
+            result: { knows_its_task: true },
+        });
+    });
+
     test("so they do on a spare", async () => {
         process.env.SPARK_HOME = await sparkHome();
         const script =

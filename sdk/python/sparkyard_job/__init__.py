@@ -165,7 +165,8 @@ def _info_in(settings: dict[str, Any]) -> RunInfo:
 def _become_worker() -> None:
     global _run, _server, _worker
     if _server is not None:
-        _run, _server, _worker = None, None, _Worker(json.loads(_server.channel_of_children))
+        _worker = _Worker(json.loads(_server.channel_of_children))
+        _run = _server = None
 
 
 def _channel_of_context(address: str, host: str) -> str:

@@ -7,7 +7,7 @@ import sys
 from typing import Any, Callable
 
 from ._jvm import _context
-from ._notices import _add_warning
+from ._notices import _add_warning, _warn
 
 _CHANNEL_VARIABLE = "SPARKYARD_CHANNEL"
 # Spark copies variables that start with SPARK into YARN's launch scripts.
@@ -59,8 +59,12 @@ def _give_tasks(variables_for: Callable[[Any], dict[str, str]]) -> None:
     """For the context that is running and each later one. They travel with each task, and are in no conf or log."""
 
     def give(context: Any) -> None:
-        # A new mapping: the old one may be the script's, which another context would copy into its conf.
-        context.environment = {**context.environment, **variables_for(context)}
+        try:
+            # A new mapping: the old one may be the script's, which another context would copy into its conf.
+            context.environment = {**context.environment, **variables_for(context)}
+        except Exception as error:
+            # The script's tasks may need none of it.
+            _warn("log", f"tasks cannot be told how to reach the driver: {error}")
 
     def watch(pyspark: Any) -> None:
         initialize = getattr(getattr(pyspark, "SparkContext", None), "_do_init", None)

@@ -10,6 +10,7 @@ import time
 from typing import Callable
 
 from ._link import _Link, _line_of
+from ._notices import _warn
 from ._time import _longest_gap, _set_clock
 from ._writer import _DRIVER
 
@@ -35,11 +36,16 @@ class _Feed:
         self.sending = threading.Lock()
         self.has_answered = False
         self.has_failed = False
+        self.has_broken = False
         self.asked = self.confirmed = 0
         self.is_confirmed = True
 
     def start(self) -> None:
-        threading.Thread(target=self.keep_up, name="sparkyard_job", daemon=True).start()
+        try:
+            threading.Thread(target=self.keep_up, name="sparkyard_job", daemon=True).start()
+        except RuntimeError:
+            # From 3.12 on, Python starts no thread in an exit handler.
+            self.has_failed = True
 
     def add(self, line: bytes, room: int = _MOST_UNSENT_BYTES) -> bool:
         """False where there is no room for it."""
@@ -113,6 +119,8 @@ class _Feed:
             time.sleep(_CONNECT_EVERY_SECONDS)
 
     def use(self, link: _Link) -> None:
+        if self.has_broken and not self.is_confirmed:
+            _warn("log", "a worker's connection to the driver broke, so some of its values may be missing.")
         self.link, self.has_failed = link, False
         asked_at = 0.0
         try:
@@ -129,7 +137,7 @@ class _Feed:
                     self.confirmed = max(self.confirmed, number)
         finally:
             with self.sending:
-                self.link = None
+                self.link, self.has_broken = None, True
                 if self.is_within_line:
                     del self.unsent[: self.unsent.index(b"\n") + 1]
                     self.is_within_line = False

@@ -19,6 +19,7 @@ from ._contexts import _CHANNEL_VARIABLE, _LOOPBACK, _SECRET_VARIABLE
 from ._driver import _Run
 from ._gate import _Gate
 from ._link import _LINK_BLOCK_BYTES, _Link, _LinkLost, _message_of_error, _skip_rest
+from ._notes import _place_for_notes, _take_notes
 from ._notices import _add_warning, _warn
 from ._tasks import _TASK_VARIABLE
 from ._time import _clock, _note_checkpoint
@@ -50,6 +51,7 @@ class _Server:
     def __init__(self, run: _Run, settings: dict[str, Any]) -> None:
         self.run = run
         self.about = {"driver": os.getpid(), **{name: settings.get(name) for name in ("run", "resumed", "job")}}
+        self.about["notes"] = self.notes = _place_for_notes()
         self.contexts = 0
         self.threads: dict[threading.Thread, _Link] = {}
         secret = os.urandom(32).hex()
@@ -194,3 +196,5 @@ class _Server:
         deadline = time.monotonic() + _LAST_WORDS_WITHIN_SECONDS
         for thread in filter(threading.Thread.is_alive, threads):
             thread.join(max(deadline - time.monotonic(), 0))
+        for warning in _take_notes(self.notes):
+            _add_warning(warning)

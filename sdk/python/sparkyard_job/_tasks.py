@@ -6,12 +6,11 @@ import contextlib
 import functools
 import json
 import os
-import shutil
 import sys
-import tempfile
 from typing import Any, Callable
 
 from ._contexts import _WARNINGS_ID
+from ._notes import _place_for_notes, _take_notes
 from ._writer import _Writer
 
 # A task describes itself to its children in it.
@@ -70,7 +69,7 @@ class _Task:
             "partition": current.partitionId(),
             "isBarrier": hasattr(current, "barrier"),
             "process": os.getpid(),
-            "notes": os.path.join(tempfile.gettempdir(), f"sparkyard-{os.urandom(12).hex()}"),
+            "notes": _place_for_notes(),
         }
         os.environ[_TASK_VARIABLE] = json.dumps(self.about)
         self.forget_writer()
@@ -82,26 +81,11 @@ class _Task:
             known = self.known = (rank, _writer_in(self.about, self.context, rank))
         return known[1]
 
-    def leave_note(self, warning: str) -> str | None:
-        """The task takes it to the driver when it ends. Returns the note's file."""
-        with contextlib.suppress(OSError):
-            if self.about:
-                os.makedirs(self.about["notes"], mode=0o700, exist_ok=True)
-                with open(os.path.join(self.about["notes"], str(os.getpid())), "w", encoding="utf-8") as file:
-                    file.write(warning)
-                return file.name
-        return None
-
     def send_notes(self) -> None:
         """With the task's result, which needs no connection of ours."""
-        if not self.about or not os.path.isdir(self.about["notes"]):
-            return
-        warnings = set()
-        for name in os.listdir(self.about["notes"]):
-            with contextlib.suppress(OSError), open(os.path.join(self.about["notes"], name), encoding="utf-8") as file:
-                warnings.add(file.read())
-        shutil.rmtree(self.about["notes"], ignore_errors=True)
-        sys.modules["pyspark"].Accumulator(_WARNINGS_ID, sorted(warnings - {""}), None)
+        warnings = self.about and _take_notes(self.about["notes"])
+        if warnings:
+            sys.modules["pyspark"].Accumulator(_WARNINGS_ID, warnings, None)
 
     def watch(self, finish: Callable[[], None]) -> None:
         """Spark runs no exit handler in a worker, and has no hook for a task. These two functions frame each."""
@@ -134,4 +118,6 @@ def _share_modules_with_children() -> None:
     root = os.path.join(os.path.abspath(sys.modules["pyspark"].SparkFiles.getRootDirectory()), "")
     own = [path for path in map(os.path.abspath, sys.path) if os.path.join(path, "").startswith(root)]
     entries = [*os.environ.get("PYTHONPATH", "").split(os.pathsep), *own]
+    # `own` has the same folder, in a spelling that holds for a child that starts elsewhere.
+    entries = [entry for entry in entries if entry != os.curdir or os.getcwd() not in own]
     os.environ["PYTHONPATH"] = os.pathsep.join(dict.fromkeys(filter(None, entries)))

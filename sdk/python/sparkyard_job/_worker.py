@@ -15,6 +15,7 @@ from ._archive import _pack
 from ._contexts import _SECRET_VARIABLE
 from ._feed import _MOST_UNSENT_BYTES, _Feed
 from ._link import _MOST_MESSAGE_BYTES, _Link, _LinkLost, _line_of, _message_of_error, _skip_rest
+from ._notes import _leave_note
 from ._notices import _called, _print, _warn, _warnings
 from ._tasks import _Task
 from ._values import _step
@@ -23,7 +24,7 @@ _ANSWER_WITHIN_SECONDS = 5.0
 # The driver's Python may be held up by a long call into C.
 _PATIENCE_SECONDS = 60.0
 # The only wait of `log`, once in a process: for the driver's machine, and then for the driver.
-_FIRST_WAIT_SECONDS = (0.1, 1.0)
+_FIRST_WAIT_SECONDS = (0.25, 2.0)
 _TRIES = 3
 
 
@@ -40,7 +41,6 @@ class _Worker:
     def start_afresh(self) -> None:
         self.feeds: dict[str, _Feed] = {}
         self.note: str | None = None
-        self.has_note = False
         self.told = len(_warnings)
         self.has_clock = False
         self.task.forget_writer()
@@ -113,14 +113,14 @@ class _Worker:
     def leave_note(self) -> None:
         """Now, since the process may be killed. It is withdrawn if the values get through after all."""
         # A driver that has given no channel expects no note either, and Spark 3 would hang on one.
-        if not self.has_note and "run" in self.channel:
-            self.note, self.has_note = self.task.leave_note(self.loss()), True
+        if self.note is None and "notes" in self.channel:
+            self.note = _leave_note((self.task.about or self.channel)["notes"], self.loss())
 
     def withdraw_note(self) -> None:
-        if self.has_note:
-            note, self.has_note = self.note, False
+        note, self.note = self.note, None
+        if note:
             with contextlib.suppress(OSError):
-                os.remove(note or "")
+                os.remove(note)
 
     def flush(self) -> bool:
         """Whether the driver has all that this process has said."""
@@ -135,7 +135,7 @@ class _Worker:
         if self.flush():
             return self.withdraw_note()
         self.leave_note()
-        self.has_note = False
+        self.note = None
         # What has not got through still may, but no later task waits for it.
         self.feeds["only"].is_confirmed = True
         _print(self.loss(), sys.stderr)
