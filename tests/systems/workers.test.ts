@@ -12,7 +12,7 @@ import { torchEnvironment } from "../testbed/torch";
 
 const SCRIPT = `
 import json, os, socket, subprocess, sys
-from pyspark import BarrierTaskContext, SparkContext, TaskContext
+from pyspark import SparkContext
 from every_worker import on_executors
 
 sc = SparkContext()
@@ -23,9 +23,7 @@ def in_child(code):
 
 def barrier(_):
     import sparkyard_job
-    task = BarrierTaskContext.get()
     sparkyard_job.log(in_barrier=1.0)
-    task.barrier()
     if not os.path.exists("failed"):
         open("failed", "w").close()
         raise RuntimeError("once")
