@@ -13,7 +13,7 @@ import { MemoryStore } from "./store";
 export const ARTIFACTS_DIR = `hdfs://${ROOT}`;
 
 const meaningOf = (version: string): string => version[0]!;
-const folderOf = (runId: string): string => `${ROOT}/job/${runId}`;
+export const folderOf = (runId: string): string => `${ROOT}/job/${runId}`;
 
 /** The id of the run that has the table which a stack's programs are given. */
 function shownRun({ state }: Stack): string | undefined {
@@ -34,7 +34,7 @@ export class Artifacts {
         private readonly applicationOf: (runId: string) => Application | undefined,
     ) {}
 
-    workOf(version: string, { runId }: Application): Pick<Program, "result" | "output"> {
+    workOf(version: string, { publicId: runId }: Application): Pick<Program, "result" | "output"> {
         const [folder, meaning] = [folderOf(runId), meaningOf(version)];
         const write = (half: number) => {
             // As `output` does, for a run that is submitted again.

@@ -16,6 +16,10 @@ export interface Program {
     lacksRoomMs?: number;
     /** It prints this and fails. */
     error?: string;
+    /** Its cluster ends it in place of that. */
+    isPreempted?: boolean;
+    /** It does this once, soon after its start. */
+    checkpoint?(): void;
     /** What it reports. */
     result?: { of: string };
     /** Its argument. */
@@ -29,8 +33,9 @@ const ARRIVAL_MS = 100;
 const QUEUE_MS = 100;
 /** How long a running spare takes to notice its mail. */
 const MAIL_MS = 50;
+const CHECKPOINT_MS = 50;
 
-type Ending = Pick<Observation, "state" | "killed" | "detail">;
+type Ending = Pick<Observation, "state" | "killed" | "interrupted" | "detail">;
 
 export class Application {
     readonly submittedAt = Date.now();
@@ -43,14 +48,25 @@ export class Application {
     isSettled = false;
     /** Its journal and its mailbox have been removed. */
     isCleanedUp = false;
+    hasCheckpointed = false;
     mail: { order?: Program; at?: number } = {};
 
     constructor(
         readonly id: string,
-        readonly runId: string,
+        readonly run: Run,
         readonly owner: string,
         readonly spare?: { expiresAt: number; tokenDigest: string },
     ) {}
+
+    /** That of the launch. */
+    get runId(): string {
+        return this.run.id;
+    }
+
+    /** That of the run, as users know it. */
+    get publicId(): string {
+        return this.run.resumed?.id ?? this.run.id;
+    }
 
     get hasRoomAt(): number {
         return this.submittedAt + ARRIVAL_MS + QUEUE_MS + ((!this.spare && this.program?.lacksRoomMs) || 0);
@@ -103,10 +119,15 @@ export class MemoryCluster {
                 else application.end({ state: "succeeded" }, at);
             }
             if (!application.program) continue;
-            const { lastsMs, error, output } = application.program;
+            const { lastsMs, error, output, checkpoint, isPreempted } = application.program;
             if (application.startedAt === undefined) output?.write(0);
             const endsAt = (application.startedAt ??= at) + lastsMs;
+            if (!application.hasCheckpointed && now >= application.startedAt + CHECKPOINT_MS) checkpoint?.();
             if (endsAt > now) continue;
+            if (isPreempted) {
+                application.end({ state: "failed", interrupted: true, detail: "It was preempted." }, endsAt);
+                continue;
+            }
             output?.write(1);
             application.end({ state: error ? "failed" : "succeeded" }, endsAt);
         }
@@ -131,12 +152,7 @@ export class MemoryCluster {
     private submit({ env, args = [] }: Job, run: Run, { owner }: Context) {
         this.catchUp();
         const spare = env?.SPARKYARD_SPARE && JSON.parse(atob(String(env.SPARKYARD_SPARE)));
-        const application = new Application(
-            `${this.address}-${this.applications.length}`,
-            run.id,
-            owner,
-            spare,
-        );
+        const application = new Application(`${this.address}-${this.applications.length}`, run, owner, spare);
         if (!spare) application.program = this.programOf(args, application);
         this.applications.push(application);
     }

@@ -11,6 +11,7 @@ const inputs = fc.record({
     reuse: oneOf(undefined, true, true, true),
     wait: oneOf(true, true, false),
     retries: oneOf(0, 0, 1),
+    resumes: oneOf(undefined, undefined, 1),
     timeout: oneOf(undefined, undefined, "2s"),
     keepWarm: oneOf(undefined, "1m"),
 });
@@ -53,7 +54,10 @@ export const histories = fc.noBias(
         inputs,
         /** What the programs do, in the order in which they start. Any later one succeeds. */
         programs: fc.array(
-            oneOf("succeeds", "succeeds", "succeeds", "fails", "fails", "is slow", "lacks room"),
+            oneOf(
+                ...(["succeeds", "succeeds", "succeeds", "fails", "fails", "is slow", "lacks room"] as const),
+                ...(["is preempted", "is preempted", "is preempted before a checkpoint"] as const),
+            ),
             { maxLength: 5 },
         ),
         steps: fc.array(step, { minLength: 1, maxLength: 6 }),
@@ -70,6 +74,7 @@ const PLAIN: Inputs = {
     reuse: true,
     wait: true,
     retries: 0,
+    resumes: undefined,
     timeout: undefined,
     keepWarm: undefined,
 };
@@ -99,9 +104,23 @@ const REUSE: Tour = {
     ],
 };
 
+/** It resumes under an `up` that waits, after one that does not, and after a refresh. */
+const RESUMING: Tour = {
+    ledger: "for each user",
+    hasArtifactsDir: true,
+    programs: ["is preempted", "fails", "is preempted", "is preempted"],
+    steps: [
+        calm("up", { reuse: undefined }),
+        calm("up", { reuse: undefined, wait: false }),
+        calm("up", { reuse: undefined, wait: false }, "an hour passes"),
+        calm("up --refresh", { reuse: undefined }, "an hour passes"),
+    ],
+};
+
 /** Between them, these take every action. Those with a refresh are too rare among the seeded ones. */
 const TOURS: Tour[] = [
     REUSE,
+    RESUMING,
     {
         ledger: "for each user",
         programs: ["fails", "succeeds"],

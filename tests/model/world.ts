@@ -6,7 +6,8 @@ import type { Action, Facts } from "../../provider/spark/run/decide";
 import type { ClusterDriver } from "../../provider/spark/run/driver";
 import { deletedJobs } from "../../provider/spark/run/history/past-runs";
 import { isActive } from "../../provider/spark/run/record";
-import { Artifacts, ARTIFACTS_DIR } from "./artifacts";
+import { Artifacts, ARTIFACTS_DIR, folderOf } from "./artifacts";
+import { Checkpoints } from "./checkpoints";
 import { type Application, MemoryCluster, type Program } from "./cluster";
 import type { History, Inputs, Step } from "./histories";
 import { Beside, gc } from "./others";
@@ -36,6 +37,7 @@ class World {
     private readonly neighbour = new Stack("neighbour", "f".repeat(20));
     private readonly north: MemoryCluster;
     private readonly artifacts: Artifacts;
+    private readonly checkpoints: Checkpoints;
     private readonly referees: Referee[] = [];
     private readonly programs: History["programs"];
     private readonly log: string[] = [];
@@ -44,6 +46,8 @@ class World {
     private readonly ledgersUsed = new Set<string>();
     private inputs: Inputs;
     private cluster = 0;
+    private hasMoved = false;
+    private wasTroubled = false;
     private runner!: Runner;
     private lastAction = "the start";
     private broken?: string;
@@ -58,6 +62,7 @@ class World {
         this.clusters = ["east", "west"].map((name) => new MemoryCluster(this.programOf, name, traits));
         this.north = new MemoryCluster(this.neighbourProgramOf, "north");
         this.artifacts = new Artifacts(this.check, this.applicationOf);
+        this.checkpoints = new Checkpoints(this.artifacts.store, this.check);
         this.inputs = history.inputs;
         this.programs = [...history.programs];
         this.addStack();
@@ -97,7 +102,7 @@ class World {
     };
 
     private readonly applicationOf = (id: string): Application | undefined =>
-        [...this.applications, ...this.north.applications].findLast(({ runId }) => runId === id);
+        [...this.applications, ...this.north.applications].findLast(({ publicId }) => publicId === id);
 
     private addStack() {
         const stack = new Stack(`stack ${this.referees.length}`, this.lineage);
@@ -107,10 +112,14 @@ class World {
     private readonly programOf = ([version]: string[], application: Application): Program => {
         const kind = this.programs.shift() ?? "succeeds";
         this.log.push(`[${application.id} gets ${version}, which ${kind}]`);
-        this.referees
-            .findLast(({ stack }) => stack.ids.has(application.owner))!
-            .onLaunch(application, version!);
+        const referee = this.referees.findLast(({ stack }) => stack.ids.has(application.owner))!;
+        referee.onLaunch(application, version!);
+        const checkpoint = this.history.hasArtifactsDir
+            ? this.checkpointOf(application, version!, referee)
+            : undefined;
         return {
+            isPreempted: kind.startsWith("is preempted"),
+            checkpoint: kind === "is preempted before a checkpoint" ? undefined : checkpoint,
             lastsMs: kind === "is slow" ? 3000 : 100,
             lacksRoomMs: kind === "lacks room" ? 5000 : 0,
             error: kind === "fails" ? `ValueError: in ${application.id}` : undefined,
@@ -119,6 +128,15 @@ class World {
             ...(this.history.hasArtifactsDir && this.artifacts.workOf(version!, application)),
         };
     };
+
+    private checkpointOf(application: Application, version: string, referee: Referee): Program["checkpoint"] {
+        const { allowed, due } = referee.sourcesFor(version);
+        // A move starts afresh, and so does a run whose checkpoints cannot be asked for.
+        const isSure = ({ run, hasCheckpointed }: Application) =>
+            hasCheckpointed && !this.hasMoved && !this.runner.wasTroubled && run !== application.run;
+        const folder = `hdfs://${folderOf(application.publicId)}`;
+        return this.checkpoints.workOf(application, folder, allowed, due.filter(isSure));
+    }
 
     /** Every other one fails, after it has written all its files. */
     private readonly neighbourProgramOf = ([version]: string[], application: Application): Program => ({
@@ -192,7 +210,8 @@ class World {
         const last = this.applications.findLast(({ ending }) => !ending);
         if (event === "a second passes") machine.now += 1000;
         if (event === "an hour passes") machine.now += 3_600_000;
-        if (event === "a node is lost") last?.end({ state: "failed", detail: "Its node was lost." });
+        if (event === "a node is lost")
+            last?.end({ state: "failed", interrupted: true, detail: "Its node was lost." });
         if (event === "a person kills") last?.end({ state: "failed", killed: true });
         if (event === "the cluster forgets")
             for (const each of this.applications) each.isForgotten = each.ending !== undefined;
@@ -200,7 +219,7 @@ class World {
             this.artifacts.damage(this.referee.stack, event === "a file is lost");
         // The renamed stack stays as it is, and a new one takes its name.
         if (event === "a rename" && this.isAllStored) this.addStack();
-        if (event === "a move" && this.isAllStored) this.cluster = 1 - this.cluster;
+        if (event === "a move" && this.isAllStored) [this.cluster, this.hasMoved] = [1 - this.cluster, true];
     }
 
     private async give(command: Step["command"]) {
@@ -249,12 +268,14 @@ class World {
         const user = isColleague && this.history.ledger === "for each user" ? COLLEAGUE : USER;
         this.users.add(user);
         this.log.push(`\n${event}; ${user}: ${command} ${JSON.stringify(this.inputs)}\n   `);
+        let wasRefreshRefused = false;
         const note = (text: string) => {
+            wasRefreshRefused ||= /was cut short/.test(text);
             this.log.push(`<${text}>`);
             // The other messages have ids in them.
-            if (/^(kill|lost answer|Running) /.test(text)) this.met.add(text);
-            else if (/Reusing|made the same|An artifact/.test(text))
-                this.met.add(text.replace(/ (the run|in) .*/, ""));
+            if (/^(kill|lost answer|Running|It was interrupted,) /.test(text)) this.met.add(text);
+            else if (/Reusing|made the same|An artifact|It goes on|It gives up/.test(text))
+                this.met.add(text.replace(/ (the run|in|the checkpoint) .*/, ""));
         };
         const runner = (this.runner = new Runner(user, trouble, note));
         const { referee, check } = this;
@@ -298,12 +319,23 @@ class World {
         const spares = own.filter((each) => each.owner === stack.id && each.isWaitingSpare && !each.mail.at);
         check(spares.length <= this.ledgersUsed.size, "cost", "the job has more spares than one");
 
+        this.wasTroubled ||= runner.wasTroubled;
         const isRefused = /was cut short/.test(error?.message ?? "");
         if (!runner.wasTroubled && !isRefused) {
             if (command.startsWith("up"))
-                referee.onCalmUp(this.inputs, error, command === "up" ? before?.run : stack.state?.run);
+                referee.onCalmUp(
+                    this.inputs,
+                    error,
+                    command === "up" ? before?.run : stack.state?.run,
+                    this.clusters[this.cluster]!.address,
+                );
             else check(!error, "verdict", `${command} fails: ${error?.stack}`);
-            if (!error && !other) watch.check(/submit|send/.test(runner.changes.join()));
+            if (!error && !other && !wasRefreshRefused) watch.check(/submit|send/.test(runner.changes.join()));
+            const isOver =
+                command === "destroy" ? before : !error && command.startsWith("up") && stack.state!.result;
+            // A kill may hide a run from state, and an outage may keep a removal from its store.
+            if (isOver && !this.wasTroubled)
+                check(own.flatMap(this.checkpoints.markersOf).length === 0, "checkpoints", "some are left");
             if (command === "destroy" && before) this.checkNothingIsLeft(own);
         }
         if (this.broken) throw new Error(`${this.broken}\n${this.log.join(" ")}`);

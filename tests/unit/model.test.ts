@@ -4,6 +4,7 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import fc from "fast-check";
 import { sparkJob } from "../../provider/resources/spark-job";
+import { withoutCheckpoints } from "../../provider/spark/run/checkpoints/stored";
 import { JobClaims } from "../../provider/spark/run/folder/job-claims";
 import { histories, type History, revertsBesideGc, troubledTours } from "../model/histories";
 import { RULES } from "../model/rules";
@@ -25,6 +26,9 @@ test(`${HISTORIES} histories keep the rules`, async () => {
         "beside: Reusing",
         "It has made the same as",
         "An artifact",
+        "It was interrupted, and resumes from its checkpoint. It was preempted.",
+        "It goes on from",
+        "It gives up",
     ];
     expect(expected.filter((each) => !met.has(each))).toEqual([]);
 });
@@ -109,6 +113,17 @@ describe("the histories find a loop that", () => {
         ["never looks for a run to reuse", without("findReusable"), RULES.cost],
         ["reuses a run at a --replace", misreading(() => ({ isReplacement: false })), RULES.once],
         ["keeps a run whose artifacts are lost", misreading(() => ({ isLost: false })), RULES.whole],
+        ["never resumes", misreading(({ job }) => ({ job: { ...job, resumes: 0 } })), RULES.resumes],
+        [
+            "resumes a run that has not checkpointed",
+            misreading(({ run }) => ({ run: run && { ...run, checkpointedAt: run.startedAt } })),
+            RULES.resumes,
+        ],
+        [
+            "leaves the checkpoints of a success",
+            misreading(({ run }) => ({ run: run && withoutCheckpoints(run) })),
+            RULES.checkpoints,
+        ],
         ["does nothing after a run's end", without("settle"), RULES.cost],
         [
             "leaves the spare at a destroy",
