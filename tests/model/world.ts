@@ -289,7 +289,7 @@ class World {
             stack,
             this.job,
             command,
-            this.isAllStored && !(before && isActive(before.run)),
+            this.isAllStored && !(before && (isActive(before.run) || before.run.checkpointedAt)),
         );
 
         // Each command is a new process.
@@ -330,7 +330,8 @@ class World {
                     this.clusters[this.cluster]!.address,
                 );
             else check(!error, "verdict", `${command} fails: ${error?.stack}`);
-            if (!error && !other && !wasRefreshRefused) watch.check(/submit|send/.test(runner.changes.join()));
+            if (!error && !other && !wasRefreshRefused)
+                watch.check(/submit|send/.test(runner.changes.join()));
             const isOver =
                 command === "destroy" ? before : !error && command.startsWith("up") && stack.state!.result;
             // A kill may hide a run from state, and an outage may keep a removal from its store.

@@ -282,7 +282,7 @@ export class Up implements Actor<UpAction> {
     async record(): Promise<void> {
         const { facts } = this;
         await writeRun(this.session.driver.ledger, this.context.owner, facts.planned!);
-        this.folders!.begin(facts.planned!, this.inputs.contents);
+        this.folders!.begin(facts.planned!, this.inputs.contents, true);
         facts.run = facts.recorded = facts.written = facts.planned;
         facts.planned = undefined;
     }

@@ -12,7 +12,7 @@ import { inputsFile, writeInputs } from "./inputs";
 import { takeInventory } from "./inventory";
 import { LogKeeper } from "./kept-log";
 import { holdsAny, masked } from "./masking";
-import { type Inventory, type Outcome, PRIVATE, readOutcome, writeOutcome } from "./outcome";
+import { type Inventory, type Outcome, outcomeFile, PRIVATE, readOutcome, writeOutcome } from "./outcome";
 import { BRIEFLY, openPlace, type Place } from "./place";
 import type { Made } from "./product";
 import { noteInputs } from "./reusable";
@@ -58,7 +58,12 @@ export class Recorder {
     }
 
     /** `claim` comes first, since `gc` takes a record with no claim for a run that nobody names. */
-    async begin(run: Run, contents: JobContents, claim: () => Promise<unknown>): Promise<void> {
+    async begin(
+        run: Run,
+        contents: JobContents,
+        claim: () => Promise<unknown>,
+        isSubmit: boolean,
+    ): Promise<void> {
         const { job, driver, context } = this.session;
         const [root, folder] = [await this.open(rootOf(run.folder!)), await this.open(run.folder!)];
         // The state folder is private, and this may be the first to make it.
@@ -69,6 +74,8 @@ export class Recorder {
         await Promise.all([
             hasBegun ||
                 writeInputs(folder, run, { job, contents, secrets: secretsOf(this.session) }, context),
+            // It is submitted again, so what was written of its end no longer holds.
+            hasBegun && isSubmit && folder.store.remove(outcomeFile(folder).path),
             noteInputs(root, run.key!, run.folder!),
         ]);
     }

@@ -52,9 +52,9 @@ export class RunFolders {
     }
 
     /** Begins the run's record beside the run, unless an earlier `up` has. */
-    begin(run: Run, contents: JobContents): void {
+    begin(run: Run, contents: JobContents, isSubmit = false): void {
         if (!run.folder) return;
-        const begin = () => this.recorder.begin(run, contents, () => this.claim(run, run.folder!));
+        const begin = () => this.recorder.begin(run, contents, () => this.claim(run, run.folder!), isSubmit);
         // An interrupt is met by the loop too.
         this.beginning = this.beginning.then(() => this.recorder.attempt(begin)).catch(() => {});
     }
