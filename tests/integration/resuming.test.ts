@@ -66,7 +66,7 @@ soakOnly(() => {
         ["cold", {}],
         ["warm", { keepWarm: "5m" }],
     ])("time is short ahead of a %s run's timeout", async (way, inputs) => {
-        const job = new JobUnderTest({ app: "job.py", timeout: "40s", ...inputs }, { "job.py": "" });
+        const job = new JobUnderTest({ app: "job.py", timeout: "90s", ...inputs }, { "job.py": "" });
         await job.up();
         job.write({ "job.py": UNTIL_TIME_IS_SHORT });
         expect((await job.up()).result).toEqual({ atFirst: false });

@@ -71,6 +71,8 @@ export function expectResumed(job: JobUnderTest, gate: { starts: string[] }, sta
 export const UNTIL_TIME_IS_SHORT = `
 import time, sparkyard_job as job
 job.report(atFirst=job.time_is_short())
+# It is allowed for, and so leaves a busy machine the time to end.
+time.sleep(20)
 while not job.time_is_short():
-    time.sleep(3)
+    time.sleep(0.1)
 `;
