@@ -84,6 +84,7 @@ async function aroundJob(resource: JobResource): Promise<Surroundings> {
         const entries = [UNPACKING_PATH, `${code.root}/${UNPACKING_PATH}`, conf[EXECUTOR_PATH]];
         conf[EXECUTOR_PATH] = entries.filter(Boolean).join(":");
     }
+    conf[`spark.executorEnv.${DRIVER_VARIABLE}`] = run.id;
     return {
         ...{ conf, host, environment, code, folder: location!.folder },
         // The root of `code` may lie above the Pulumi project.

@@ -29,6 +29,7 @@ const outcomeSchema = z.object({
         .optional(),
     artifacts: texts,
     sameAs: text,
+    resumes: z.number().optional(),
 });
 
 /** What the commands read of a job besides its inputs. Any text in it may be a mask. */

@@ -28,10 +28,11 @@ export function printSection(title: string, rows: string[][]): void {
 export const titleOf = ({ id, name, stack }: RunRecord): string =>
     shown(`${id}, a run of ${name} in ${stack}`);
 
-function circumstancesOf({ uri, applicationId, startedAt, endedAt, sameAs }: RunRecord): string[][] {
+function circumstancesOf({ uri, applicationId, startedAt, endedAt, sameAs, resumes }: RunRecord): string[][] {
     const rows = Object.entries({
         started: startedAt && new Date(startedAt).toISOString().replace(/T(.{8}).*/, " $1 UTC"),
         took: startedAt && endedAt && formatDuration(Math.max(endedAt - startedAt, 0)),
+        resumes: resumes?.toString(),
         application: applicationId,
         uri,
         "made the same as": sameAs,

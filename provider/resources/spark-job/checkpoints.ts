@@ -14,6 +14,7 @@ import {
 import { claimedByLineage } from "../../spark/run/folder/claims";
 import { BRIEFLY, openPlace } from "../../spark/run/folder/place";
 import { artifactsRoot, idOfFolder } from "../../spark/run/folder/root";
+import { unstoredCreate } from "../../spark/run/marks";
 import { hasFailed, type Run } from "../../spark/run/record";
 import { artifactsFolder } from "../../spark/submit/job-module";
 import type { StoredJob } from "./state";
@@ -45,7 +46,8 @@ export async function tellOfReplacedCheckpoints(job: Job, context: Context): Pro
     try {
         const session = await clusters.open(job, context);
         const root = await artifactsRoot(session);
-        if (!root) return;
+        // The claims of a create that was killed are no sign of a replacement.
+        if (!root || (await unstoredCreate(session.driver.ledger, context.owner))) return;
         const claimed = await claimedByLineage(
             await openPlace(root, session.access, context, BRIEFLY),
             context.owner,

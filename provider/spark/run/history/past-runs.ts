@@ -83,7 +83,7 @@ export class PastRuns {
         this.keepSecrets(run, secrets);
         const history = withRun(this.history, run);
         const isShown = (id: string): boolean =>
-            id === runIdOf(run) || history.some((entry) => entry.id === id && entry.saved);
+            id === runIdOf(run) || history.some((entry) => entry.id === id);
         return {
             history,
             secrets: Object.fromEntries(Object.entries(this.secrets).filter(([id]) => isShown(id))),
