@@ -25,14 +25,22 @@ const ofContainer = (code: number, words = "") =>
 
 test.each([
     [ofContainer(-100, "Container released on a *lost* node"), true],
-    [ofAttempt("ApplicationMaster for attempt appattempt_1_0001_000001 timed out. Failing the application."), true],
+    [
+        ofAttempt(
+            "ApplicationMaster for attempt appattempt_1_0001_000001 timed out. Failing the application.",
+        ),
+        true,
+    ],
     ["User application exited with status 137", true],
     ["User application exited with 143", true],
     ["Shutdown hook called before final status was reported.", true],
     ["User application exited with status 1", false],
     ["User application exited with status 139", false],
     ["User class threw exception: Error: User application exited with status 137", false],
-    [ofContainer(-104, "Container is running 9B beyond the 'PHYSICAL' memory limit. Exit code is 143"), false],
+    [
+        ofContainer(-104, "Container is running 9B beyond the 'PHYSICAL' memory limit. Exit code is 143"),
+        false,
+    ],
     [ofContainer(143, "Container is running beyond virtual memory limits."), false],
     [ofContainer(-1000, "File does not exist"), false],
     [ofContainer(13), false],
@@ -104,13 +112,22 @@ describe("a stage that has lost an executor", () => {
         `ExecutorLostFailure (executor 2 exited caused by one of the running tasks) Reason: ${reason}`;
 
     test.each([
-        ["Container marked as failed: c on host: a. Exit status: -100. Diagnostics: Container released on a *lost* node", true],
+        [
+            "Container marked as failed: c on host: a. Exit status: -100. Diagnostics: Container released on a *lost* node",
+            true,
+        ],
         ["Executor heartbeat timed out after 130000 ms", true],
         ["worker lost: Not receiving heartbeat for 60 seconds", true],
         ["Command exited with code 137", true],
         ["The executor with id 2 was deleted by a user or the framework.", true],
-        ["\nThe executor with id 2 exited with exit code -1(unexpected).\nThe API gave the following brief reason: Preempting", true],
-        ["\nThe executor with id 2 exited with exit code 137(SIGKILL, possible container OOM).\n termination reason: OOMKilled", false],
+        [
+            "\nThe executor with id 2 exited with exit code -1(unexpected).\nThe API gave the following brief reason: Preempting",
+            true,
+        ],
+        [
+            "\nThe executor with id 2 exited with exit code 137(SIGKILL, possible container OOM).\n termination reason: OOMKilled",
+            false,
+        ],
         ["Container killed by YARN for exceeding physical memory limits. 2 GB of 2 GB used.", false],
         ["Container from a bad node: c on host: a. Exit status: 134.", false],
         ["Command exited with code 52", false],
