@@ -185,7 +185,8 @@ def inspect(_):
     from pyspark import SparkFiles, TaskContext
     import helper
     words = open(SparkFiles.get("some words.txt")).read()
-    return [TaskContext.get().resources()["gpu"].addresses, helper.NAME, words, os.environ["ROLE"], len(os.environ["KEY"])]
+    gpus = [TaskContext.get().resources()["gpu"].addresses, os.environ["CUDA_VISIBLE_DEVICES"]]
+    return [gpus, helper.NAME, words, os.environ["ROLE"], len(os.environ["KEY"])]
 result = {"task": sc.parallelize([0], 1).map(inspect).first(), "args": sys.argv[1:], "conf": len(sc.getConf().get("spark.my.key"))}
 ${WRITE_RESULT}
 while not os.path.exists("${folder}/seen"):
@@ -204,7 +205,7 @@ while not os.path.exists("${folder}/seen"):
             args,
             pyFiles: ["helper.py"],
             files: ["some words.txt"],
-            executors: { count: 1, gpus: 1 },
+            executors: { count: 1, gpus: 1, isolateGpus: true },
             env: { KEY: "secret-variable" },
             conf: { "spark.my.key": "secret-property" },
             resultFile: join(folder, "result.json"),
@@ -240,7 +241,11 @@ while not os.path.exists("${folder}/seen"):
         });
     }
     writeFileSync(join(folder, "seen"), "");
-    expect((await up).result).toEqual({ task: [["0"], "helper", "hello", "worker", 15], args, conf: 15 });
+    expect((await up).result).toEqual({
+        task: [[["0"], "0"], "helper", "hello", "worker", 15],
+        args,
+        conf: 15,
+    });
 
     const files = () =>
         readdirSync(join(folder, "staging"), { recursive: true, encoding: "utf8" }).filter((name) =>

@@ -3,6 +3,7 @@ import { cpSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { openSession } from "../../provider/spark/clusters";
 import { connect } from "../../provider/spark/clusters/yarn/connection";
+import { discoveryScript } from "../../provider/spark/job/sizing";
 import { testContext } from "../support/context";
 import { uniqueName } from "../support/datasets";
 import { type Proxy, startProxy } from "../support/faulty-proxy";
@@ -163,5 +164,39 @@ soakOnly(() => {
         );
         await withVariables(other.env, () => job.destroy());
         expect(await states(other)).toEqual(["KILLED"]);
+    });
+});
+
+const GPUS_OF_TASK = `
+import os, pyspark, sparkyard_job
+def gpus_of_task(_):
+    pyspark.BarrierTaskContext.get().barrier()
+    yield f"{sparkyard_job.gpus()} of {os.environ['CUDA_VISIBLE_DEVICES']}"
+`;
+
+soakOnly(() => {
+    test("each task of a container has one of its GPUs, which count from 0 within the site's mask", async () => {
+        // This YARN counts no GPUs, so the job brings its own script.
+        const script = join(scratch("discovery"), "gpus.sh");
+        writeFileSync(script, discoveryScript(2), { mode: 0o755 });
+        const main = `
+import pyspark, sparkyard_job
+from tasks import gpus_of_task
+found = pyspark.SparkContext().range(2, numSlices=2).barrier().mapPartitions(gpus_of_task).collect()
+sparkyard_job.report(gpus=sorted(found))`;
+        const job = new JobUnderTest(
+            {
+                ...{ cluster: { kind: "yarn", deployMode: "cluster" }, app: "src/main.py", code: ["src"] },
+                executors: { count: 1, cores: 2, memory: "512m", gpus: 2 },
+                driver: { memory: "512m" },
+                conf: {
+                    "spark.executor.resource.gpu.discoveryScript": script,
+                    "spark.executorEnv.CUDA_VISIBLE_DEVICES": "1,2",
+                },
+            },
+            { "src/main.py": main, "src/tasks.py": GPUS_OF_TASK },
+        );
+        expect((await as("alice", () => job.up())).result).toEqual({ gpus: ["[0] of 1", "[0] of 2"] });
+        await as("alice", () => job.destroy());
     });
 });
