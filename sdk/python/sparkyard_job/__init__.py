@@ -41,6 +41,11 @@ _SETTINGS = ""
 # `sparkyard exec` sets it to the id in those settings.
 _BY_HAND_VARIABLE = "SPARKYARD_DRIVER"
 
+# The driver has the first two, and any other process of a run the third.
+_run: _Run | None = None
+_server: _Server | None = None
+_worker: _Worker | None = None
+
 
 def log(*mappings: Mapping[str, Any], step: Any = None, **values: Any) -> None:
     """Adds a point to the curve of each number, and shows the latest values on the job's row.
@@ -204,8 +209,4 @@ def _start() -> RunInfo:
     return _info_in(settings or channel)
 
 
-# The driver has the first two, and any other process of a run the third.
-_run: _Run | None = None
-_server: _Server | None = None
-_worker: _Worker | None = None
 run = _start()
