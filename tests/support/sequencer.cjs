@@ -7,6 +7,7 @@ const { basename, dirname } = require("node:path");
 const LONGEST_FIRST = [
     "systems/bigdl",
     "systems/pool-slurm",
+    "systems/fashion-mnist-ddp",
     "systems/kubernetes-spark",
     "systems/gitops",
     "systems/kubernetes-lifecycle",
@@ -25,6 +26,7 @@ const LONGEST_FIRST = [
     "systems/python",
     "systems/dataset-secure",
     "systems/fashion-mnist-python",
+    "systems/xgboost",
     "systems/yarn-sites",
     "systems/ownership",
     "systems/cli-clusters",

@@ -20,7 +20,8 @@ export interface Machine {
     pids: Record<string, number>;
 }
 
-async function startHost(folder: string, name: string): Promise<number> {
+/** Resolves to its first process. `folder` has its `hosts` file. */
+export async function startHost(folder: string, name: string): Promise<number> {
     const log = join(folder, `${name}.log`);
     const steps = `hostname ${name} && mount --bind ${folder}/hosts /etc/hosts && ip link set lo up && echo up`;
     const namespaces = ["--net", "--uts", "--mount", "--pid", "--fork", "--mount-proc", "--kill-child"];

@@ -1,0 +1,1 @@
+../fashion-mnist-python/data.py
