@@ -57,25 +57,12 @@ test("a run whose driver is preempted resumes as a new application", async () =>
     expect(job.context.messages.join()).toContain("exitCode: -102");
 });
 
-/** As ranks do with gloo, each task fails as soon as its peer has gone. */
-const WATCH_PEER = `
-    import signal, socket, threading
-    server = socket.create_server(("127.0.0.1", 0))
-    ports = context.allGather(str(server.getsockname()[1]))
-    peer = socket.create_connection(("127.0.0.1", int(ports[1 - context.partitionId()])))
-    def fail(*_):
-        raise RuntimeError("Connection closed by peer")
-    if not job.run.resumes:
-        signal.signal(signal.SIGUSR1, fail)
-        wait = lambda: (server.accept()[0].recv(1), signal.pthread_kill(threading.main_thread().ident, signal.SIGUSR1))
-        threading.Thread(target=wait, daemon=True).start()`;
-
 /** The first of two tasks trains, and the other waits for it. */
-const inBarrierStage = (setUp: string) => `
+const IN_BARRIER_STAGE = `
 gate = sys.argv[1]
 def task(_):
     from pyspark import BarrierTaskContext
-    context = BarrierTaskContext.get()${setUp}
+    context = BarrierTaskContext.get()
     if context.partitionId() == 0:
         train(gate, False)
     context.barrier()
@@ -83,11 +70,8 @@ def task(_):
 from pyspark import SparkContext
 SparkContext().parallelize([0, 1], 2).barrier().mapPartitions(task).collect()`;
 
-test.each([
-    ["Spark", ""],
-    ["the other task", WATCH_PEER],
-])("so does one whose barrier stage loses an executor, which %s notices first", async (_, setUp) => {
-    const script = resumingScript().replace(/^train\(.*/m, inBarrierStage(setUp));
+test("so does one whose barrier stage loses an executor", async () => {
+    const script = resumingScript().replace(/^train\(.*/m, IN_BARRIER_STAGE);
     const { job, gate, outcome } = await started(script, { executors: { ...SMALL.executors, count: 2 } });
     await preempt(job, "1400m");
     expect(await outcome).toBe("succeeded");

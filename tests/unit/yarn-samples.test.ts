@@ -112,3 +112,52 @@ test.each([
     expect(message).toMatch(/^Traceback[^]*^ValueError: \[secret\] has bad rows: xxx/m);
     expect(message.length).toBeLessThan(10_000);
 });
+
+const same = (log: string) => log;
+/** As if the other task had noticed the loss before Spark. */
+const peerFirst = (log: string) =>
+    log.replace(/^ExecutorLostFailure.*/gm, "RuntimeError: Connection closed by peer [10.0.0.2]:4000");
+
+test.each<[string, string, true | undefined, (log: string) => string]>([
+    ["preempted-driver", "as it is", true, same],
+    ["preempted-executor", "as it is", true, same],
+    ["killed-jvm", "as it is", true, same],
+    ["killed-by-user", "as it is", undefined, same],
+    ["no-context", "as it is", undefined, same],
+    ["preempted-executor", "which a peer noticed", true, peerFirst],
+    [
+        "preempted-executor",
+        "with no reason yet",
+        true,
+        (log) => peerFirst(log).replace(/^.*Lost executor.*\n/m, ""),
+    ],
+    [
+        "preempted-executor",
+        "with only a peer's word",
+        undefined,
+        (log) => peerFirst(log).replace(/^.*(Lost|Disabling) executor.*\n/gm, ""),
+    ],
+    [
+        "preempted-executor",
+        "long before a peer's error",
+        undefined,
+        (log) => peerFirst(log).replaceAll("12:11:12", "12:01:12"),
+    ],
+    [
+        "preempted-executor",
+        "but for its memory",
+        undefined,
+        (log) =>
+            peerFirst(log).replaceAll("was preempted", "was killed for exceeding physical memory limits"),
+    ],
+    [
+        "preempted-executor",
+        "with a task's own error at its end",
+        undefined,
+        (log) => log.replace(/^ExecutorLostFailure.*/gm, "ValueError: the loss is NaN"),
+    ],
+])("whether %s, %s, is an interruption: %s", async (name, _, expected, change) => {
+    const { verdict, log } = sample(name);
+    const { interrupted } = await explainFailure(sessionWith(change(log)), newRun({}), verdict);
+    expect(interrupted).toBe(expected);
+});

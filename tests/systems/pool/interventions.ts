@@ -130,11 +130,11 @@ export function interventionTests(site: BatchMachine) {
             expect(job.context.messages.join()).toContain("reached its walltime");
         });
 
-        test("a requeue leaves a job the time for a checkpoint, from which it resumes", async () => {
+        test("a requeued job resumes, from a last checkpoint where the scheduler gives the time", async () => {
             const { job, gate, outcome, jobId } = await checkpointingOn({}, "leave");
             await site.operate("requeue", jobId);
             expect(await outcome).toBe("succeeded");
-            expectResumed(job, gate, 4);
+            expectResumed(job, gate, site.scheduler === "slurm" ? 4 : 2);
             await waitFor("the old job to go", async () => !(await site.jobs()).includes(jobId));
         });
 
