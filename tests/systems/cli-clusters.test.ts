@@ -47,8 +47,46 @@ async function expectRecord(project: Project, watcher: Project) {
     for (const file of files) expect([...readFileSync(file)]).toEqual([...Array(256).keys()]);
 }
 
+const SQUARING = [0, 1, 2, 3].map((number) => `squaring ${number}`);
+
+/** Follows the driver and the executors of SCRIPT, whose task has run. The result waits for their end. */
+async function followExecutors(watcher: Terminal, id: string): Promise<() => Promise<void>> {
+    const following = startSparkyard(watcher, "logs", "train", "--all", "-f");
+    const { printed } = following;
+    await waitFor(
+        "the task's lines",
+        () => printed.stdout.includes("squaring 3") || /error|warning/.test(printed.stderr),
+    );
+    expect(printed.stderr).toBe("");
+    return async () => {
+        const { stdout, exitCode } = await following.outcome;
+        expect([
+            exitCode,
+            stdout.match(/^\[.*\] (hello|goodbye)$/gm),
+            stdout.match(/^\[.*\] squaring.*/gm),
+        ]).toEqual([
+            0,
+            ["[driver] hello", "[driver] goodbye"],
+            SQUARING.map((line) => `[executor ${id}] ${line}`),
+        ]);
+        const [own, unknown] = await Promise.all(
+            [id, "77"].map((each) => sparkyard(watcher, "logs", "train", "--executor", each)),
+        );
+        expect([own!.stderr, own!.stdout.match(/^(squaring.*|hello)/gm)]).toEqual(["", SQUARING]);
+        expect(unknown).toMatchObject({
+            exitCode: 2,
+            stderr: expect.stringContaining(`those of: driver, ${id}.`),
+        });
+    };
+}
+
 /** Follows SCRIPT through its first `up`, with commands that another machine could run. */
-async function watchFirstUp(project: Project, gate: Gate, meanwhile?: (watcher: Terminal) => Promise<void>) {
+async function watchFirstUp(
+    project: Project,
+    gate: Gate,
+    executorId: string | undefined,
+    meanwhile?: (watcher: Terminal) => Promise<void>,
+) {
     const watcher = project.checkOutElsewhere();
     const up = project.startUp();
     await Promise.race([gate.reached(), up.outcome.then(({ output }) => Promise.reject(new Error(output)))]);
@@ -62,6 +100,7 @@ async function watchFirstUp(project: Project, gate: Gate, meanwhile?: (watcher: 
         return state === "running" && progress === "step 3  loss=0.33333";
     });
     await meanwhile?.(watcher);
+    const expectExecutors = executorId === undefined ? undefined : await followExecutors(watcher, executorId);
     gate.open();
     const { stdout, exitCode } = await following.outcome;
     expect([exitCode, stdout.match(/^(hello|goodbye)$/gm)]).toEqual([0, ["hello", "goodbye"]]);
@@ -78,6 +117,7 @@ async function watchFirstUp(project: Project, gate: Gate, meanwhile?: (watcher: 
     expect(own.match(/^line .*/gm)).toEqual(lines);
     expect(stdout).not.toContain("[sparkyard ");
     await expectRecord(project, watcher);
+    await expectExecutors?.();
     const findings = await sparkyardJson(watcher, "doctor");
     expect(findings.filter(({ ok }) => !ok)).toEqual([]);
     return { stdout, checked: Object.fromEntries(findings.map(({ check, detail }) => [check, detail])) };
@@ -115,7 +155,7 @@ describe("on YARN", () => {
             "index.ts": converted.replace('deployMode: "cluster"', `$&, stagingDir: "/tmp/${user}"`),
         });
 
-        const { stdout, checked } = await watchFirstUp(project, gate);
+        const { stdout, checked } = await watchFirstUp(project, gate, "1");
         expect(stdout).toContain("ran with environment two words 600m 8\n");
         expect(checked["Cluster of train"]).toMatch(/nodes 1/);
         const { command, conf } = await sparkyardJson(project, "explain", "train");
@@ -191,7 +231,7 @@ soakOnly(() => {
             { ...spark, ...edge.env },
         );
         const staged = join(edge.home, ".cache/sparkyard/staged");
-        await watchFirstUp(project, gate, async (watcher) => {
+        await watchFirstUp(project, gate, undefined, async (watcher) => {
             writeFiles(staged, { "old/file": "" });
             chownSync(join(staged, "old"), statSync(staged).uid, 0);
             await age(staged);
@@ -216,7 +256,7 @@ soakOnly(() => {
         const gate = new Gate();
         const inputs = { cluster: { ...cluster, stagingDir: scratch("staging") }, args: [gate.folder] };
         const project = await Project.create({ ...program(job(inputs)), "train.py": SCRIPT }, spark);
-        const { checked } = await watchFirstUp(project, gate).finally(stop);
+        const { checked } = await watchFirstUp(project, gate, "0").finally(stop);
         expect(checked["Cluster of train"]).toContain("nodes 1, cores 4, memory 4.0 GiB");
         const { conf } = await sparkyardJson(project, "explain", "train");
         expect(conf["spark.authenticate.secret"]).toBe("[secret]");
@@ -256,7 +296,7 @@ soakOnly(() => {
             project.checkOutElsewhere = () => project;
 
             const cache = project.env.SPARKYARD_CACHE_DIR!;
-            const { checked } = await watchFirstUp(project, gate, async () => {
+            const { checked } = await watchFirstUp(project, gate, "0", async () => {
                 await age(cache);
                 expect((await sparkyardJson(project, "gc", "--local")).entries).toEqual([]);
             });
@@ -294,6 +334,23 @@ sc = pyspark.SparkContext()
 print(sc.getConf().get("spark.of.job"), sc.range(1, numSlices=1).map(lambda _: list(pyspark.TaskContext.get().resources())).collect())`;
             expect(await python(project, script)).toMatchObject({ exitCode: 0, stdout: "yes [['gpu']]\n" });
         });
+
+        test("an earlier run's logs outlive the next run, and the allocation", async () => {
+            const { runId } = project.resource("train").outputs;
+            const { jobId } = project.resource("gpus").outputs;
+            project.write({ "train.py": "print('second')" });
+            await project.up();
+            await runOrThrow(localHost, [join((await startSlurm()).bin, "scancel"), jobId]);
+            await waitFor(
+                "the pool's end",
+                async () => (await sparkyardJson(project, "status", "gpus"))[0].state === "ended",
+            );
+            const { stdout, stderr } = await sparkyard(project, "logs", "train", "--run", runId, "--all");
+            expect([stderr, stdout.match(/^\[.*\] (hello|second|squaring 3)$/gm)]).toEqual([
+                "",
+                ["[driver] hello", "[executor 0] squaring 3"],
+            ]);
+        });
     });
 
     describe("on Kubernetes", () => {
@@ -309,13 +366,14 @@ print(sc.getConf().get("spark.of.job"), sc.range(1, numSlices=1).map(lambda _: l
                 kubeconfig: kubernetes.kubeconfig("submitter"),
             });
             const inputs = {
-                ...{ cluster, args: [gate.folder], conf: TESTBED_CONF, executors: { count: 1 } },
+                ...{ cluster, args: [gate.folder], executors: { count: 1 } },
+                conf: { ...TESTBED_CONF, "spark.kubernetes.executor.deleteOnTermination": "false" },
                 artifactsDir: join(gate.folder, "saved"),
             };
             const project = await Project.create({ ...program(job(inputs)), "train.py": SCRIPT }, spark);
             project.launcher = kubernetes.launcher;
 
-            const { checked } = await watchFirstUp(project, gate);
+            const { checked } = await watchFirstUp(project, gate, "1");
             expect(checked["Cluster of train"]).toContain(`namespace ${namespace.name}`);
             expect((await sparkyard(project, "explain", "train")).stdout).toContain("--master k8s://");
             const before = await namespace.contents();
