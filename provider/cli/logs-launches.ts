@@ -63,8 +63,7 @@ export function latestLaunch(first: JobResource, options: Options): Promise<Laun
 
 type Named = Pick<Run, "id" | "applicationId">;
 
-function launchesIn(entry: Entry & { launchId?: string; earlierLaunches?: Named[] }): Named[] {
-    const { id, launchId = id, applicationId, earlierLaunches = [] } = entry;
+function launchesIn({ id, launchId = id, applicationId, earlierLaunches = [] }: Entry): Named[] {
     return [...earlierLaunches, { id: launchId, applicationId }];
 }
 
@@ -97,22 +96,21 @@ export async function launchesOfRun(resource: JobResource, id: string): Promise<
     const secrets = resource.state ? secretsByRun(resource.state, resource.context) : {};
     rememberSecrets(Object.values(secrets).flat());
 
-    const named = entry ? launchesIn(entry) : [{ id: runIdOf(present!) }];
+    const named = present ? (present.resumed?.launches ?? []) : launchesIn(entry!);
     const folder = present?.folder ?? entry?.folder;
-    const hasUnknownSecrets = !present && !named.some((each) => each.id in secrets);
-    const isSuccess = (launch: Named): boolean => launch === named.at(-1) && entry?.verdict === "succeeded";
-    const cleared = named
-        .filter((each) => each.id !== present?.id)
-        .map((each): Launch => {
-            const run: Run = {
-                ...newRun({}, session.job.cluster.deployMode),
-                ...{ ...each, folder, seen: true, state: isSuccess(each) ? "succeeded" : "failed" },
-                reuses:
-                    entry?.reuses === undefined
-                        ? undefined
-                        : { id: entry.reuses, applicationId: entry.applicationId, folder: folder! },
-            };
-            return { run, isCleared: true, hasUnknownSecrets };
-        });
+    const hasUnknownSecrets = !present && !(entry!.id in secrets);
+    const isSuccess = (launch: Named): boolean =>
+        !present && launch === named.at(-1) && entry!.verdict === "succeeded";
+    const cleared = named.map((each): Launch => {
+        const run: Run = {
+            ...newRun({}, session.job.cluster.deployMode),
+            ...{ ...each, folder, seen: true, state: isSuccess(each) ? "succeeded" : "failed" },
+            reuses:
+                entry?.reuses === undefined
+                    ? undefined
+                    : { id: entry.reuses, applicationId: entry.applicationId, folder: folder! },
+        };
+        return { run, isCleared: true, hasUnknownSecrets };
+    });
     return { session, launches: present ? [...cleared, { run: present }] : cleared };
 }

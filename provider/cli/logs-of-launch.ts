@@ -101,29 +101,15 @@ export class LaunchLogs {
     private async showDriver(more: Origin, others?: () => Promise<ShownLog[]>): Promise<number> {
         const { driver, context } = this.session;
         const origin = { ...this.origin, ...more };
-        const shown = async (reader: LogReader | undefined): Promise<boolean> => {
-            const log = new ShownLog(reader ?? logReader(), origin, this.printer);
-            return log.read(true).then(() => !log.isEmpty);
-        };
-        if (this.launch.isCleared) {
-            if (await shown(await this.keptLog())) return this.verdict();
-            this.refuseUnmasked();
-            // The job may have been on another kind of cluster then, whose ids this one refuses.
-            if (await shown(driver.openLog(this.run)).catch(ignoring(InputError))) return this.verdict();
-        }
-        let exitCode = this.verdict();
-        if (!this.launch.isCleared) {
-            const log = new ShownLog(driver.openLog(this.run), origin, this.printer);
-            const list = async (): Promise<ShownLog[]> => [log, ...((await others?.()) ?? [])];
-            exitCode = await this.read({ list, areSeveral: others !== undefined });
-            if (!log.isEmpty || (!isActive(this.run) && (await shown(await this.keptLog())))) return exitCode;
-        }
-        if (!isActive(this.run)) {
-            const found = (await this.source.list()).filter(({ id }) => id === DRIVER).sort(inOrder);
-            if (await shown(found.at(-1)?.openLog())) return exitCode;
-        }
-        if (this.launch.isCleared) throw this.noLog();
+        if (this.launch.isCleared) return this.showClearedDriver(origin);
+        const log = new ShownLog(driver.openLog(this.run), origin, this.printer);
+        const list = async (): Promise<ShownLog[]> => [log, ...((await others?.()) ?? [])];
+        const exitCode = await this.read({ list, areSeveral: others !== undefined });
+        if (!log.isEmpty) return exitCode;
 
+        // A store that is out of reach must not hide what spark-submit has said.
+        for (const find of isActive(this.run) ? [] : [() => this.keptLog(), () => this.listedDriverLog()])
+            if (await this.showWhole(await find().catch(ignoring(UserError)), origin)) return exitCode;
         const text = mask(await driver.driverOutput(this.run));
         await this.printer.show(text.replace(/[^\n]$/, "$&\n"), origin);
         if (text === "" && !isActive(this.run))
@@ -131,6 +117,35 @@ export class LaunchLogs {
                 `This run printed nothing, or its output cannot be had from here. ${this.run.error ?? ""}`,
             );
         return exitCode;
+    }
+
+    private async showClearedDriver(origin: Origin): Promise<number> {
+        let failure: UserError | undefined;
+        const kept = await this.keptLog().catch((error: unknown) => {
+            if (!(error instanceof UserError)) throw error;
+            return void (failure = error);
+        });
+        if (await this.showWhole(kept, origin)) return this.verdict();
+        this.refuseUnmasked();
+        const isShown =
+            // The job may have been on another kind of cluster then, whose ids this one refuses.
+            (await this.showWhole(this.session.driver.openLog(this.run), origin).catch(
+                ignoring(InputError),
+            )) || (await this.showWhole(await this.listedDriverLog(), origin));
+        if (!isShown) throw failure ?? this.noLog();
+        return this.verdict();
+    }
+
+    /** Gives whether it had anything. */
+    private async showWhole(reader: LogReader | undefined, origin: Origin): Promise<boolean> {
+        const log = new ShownLog(reader ?? logReader(), origin, this.printer);
+        await log.read(true);
+        return !log.isEmpty;
+    }
+
+    private async listedDriverLog(): Promise<LogReader | undefined> {
+        const drivers = (await this.source.list()).filter(({ id }) => id === DRIVER);
+        return drivers.sort(inOrder).at(-1)?.openLog();
     }
 
     private read(logs: Pick<Logs, "list" | "areSeveral">): Promise<number> {
@@ -208,7 +223,8 @@ export class LaunchLogs {
 
     private refuseUnmasked(): void {
         const { id, applicationId } = this.run;
-        if (!this.launch.hasUnknownSecrets) return;
+        // Only a cluster with executors keeps anything of a launch that has been cleared away.
+        if (!this.launch.hasUnknownSecrets || !this.session.driver.executorLogs) return;
         throw new NoLog(
             `The cluster's logs of ${id} are not shown, because the stack no longer has the secrets that would have to be masked in them.`,
             `An earlier release ran it. Look for ${applicationId ?? "it"} with the cluster's own tools.`,

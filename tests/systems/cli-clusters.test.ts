@@ -269,10 +269,11 @@ soakOnly(() => {
 
     describe("on a Slurm pool", () => {
         let project: Project;
+        let bin: string;
         afterAll(() => project?.destroy());
 
         test("a job is followed, and its files are safe from a gc that knows nothing of its stack", async () => {
-            const { bin } = await startSlurm();
+            ({ bin } = await startSlurm());
             const gate = new Gate();
             const settings = {
                 ...{
@@ -340,7 +341,7 @@ print(sc.getConf().get("spark.of.job"), sc.range(1, numSlices=1).map(lambda _: l
             const { jobId } = project.resource("gpus").outputs;
             project.write({ "train.py": "print('second')" });
             await project.up();
-            await runOrThrow(localHost, [join((await startSlurm()).bin, "scancel"), jobId]);
+            await runOrThrow(localHost, [join(bin, "scancel"), jobId]);
             await waitFor(
                 "the pool's end",
                 async () => (await sparkyardJson(project, "status", "gpus"))[0].state === "ended",

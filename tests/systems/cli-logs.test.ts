@@ -95,6 +95,32 @@ sys.exit(sys.argv[1] == "failed")`;
     });
 });
 
+test("--run shows each launch of a run that has resumed", async () => {
+    const script = `
+import os, pathlib, sparkyard_job
+print("launch", sparkyard_job.run.resumes, flush=True)
+if not sparkyard_job.restore("state"):
+    pathlib.Path("state").write_text("1")
+    sparkyard_job.checkpoint("state")
+    os.kill(os.getpid(), 9)`;
+    const project = await Project.create(
+        { ...jobWith("hush", {}), "job.py": script },
+        { SPARK_HOME: pythonAsSpark() },
+    );
+    await project.up();
+    const { runId } = project.resource("train").outputs;
+    const [all, last] = await Promise.all(
+        [["--run", runId], []].map((args) => sparkyard(project, "logs", "train", ...args)),
+    );
+    expect(all!.stdout.match(/^(==> .*|launch \d)$/gm)).toEqual([
+        `==> launch 1 of 2: ${runId} <==`,
+        "launch 0",
+        expect.stringMatching(/^==> launch 2 of 2: [\da-f]{16} <==$/),
+        "launch 1",
+    ]);
+    expect(last).toMatchObject({ stdout: "launch 1\n", stderr: expect.stringContaining(`--run ${runId}`) });
+});
+
 soakOnly(() => {
     /** The first executor that gets the task dies of it. */
     const SCRIPT = gatedScript(`
@@ -104,6 +130,8 @@ def task(_):
     attempt = TaskContext.get().attemptNumber()
     print("attempt", attempt, os.environ["PHRASE"], flush=True)
     if attempt == 0:
+        while "attempt 0" not in open(os.environ["LOG_DIRS"] + "/stderr").read():
+            time.sleep(0.1)
         os.kill(int(open(f"/proc/{os.getppid()}/stat").read().split()[3]), 9)
         time.sleep(60)
 sc = SparkContext()
@@ -157,8 +185,7 @@ if sys.argv[2] == "first":
             define("first");
             const up = project.startUp();
             await gate.reached();
-            await expectFirstRun();
-            gate.open();
+            await expectFirstRun().finally(() => gate.open());
             expect(await up.outcome).toMatchObject({ exitCode: 0 });
             const { runId } = project.resource("train").outputs;
             await expectFirstRun();

@@ -115,6 +115,7 @@ export class Recorder {
     /** For a launch that is about to be cleared away, while its run goes on. */
     async endLaunch(run: Run): Promise<void> {
         await this.past.note(this.session, run);
+        await this.logs.keep(run);
     }
 
     /** For a run that is about to be cleared away. It may have ended with nobody watching, or under a refresh. */
