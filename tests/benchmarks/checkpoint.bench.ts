@@ -17,13 +17,6 @@ import pyspark, sparkyard_job
 source, copy, hdfs, peer_flags, rounds = sys.argv[1:]
 context = pyspark.SparkContext()
 
-def in_task(work):
-    def timed(_):
-        start = time.perf_counter()
-        work()
-        return time.perf_counter() - start
-    return context.parallelize([0], 1).map(timed).collect()[0]
-
 def peer(*args):
     start = time.perf_counter()
     subprocess.run([hdfs, "dfs", *args], check=True, env={**os.environ, "JAVA_TOOL_OPTIONS": peer_flags})
@@ -33,36 +26,39 @@ def megabytes(pid, field):
     with open(f"/proc/{pid}/status") as status:
         return next(int(line.split()[1]) for line in status if line.startswith(field)) * 1024 / 1e6
 
-def with_memory(work):
-    """The kernel's own peak of each process, over what it held before the first checkpoint."""
-    for pid in processes:
-        with open(f"/proc/{pid}/clear_refs", "w") as file:
-            file.write("5")
-    seconds = in_task(work)
-    assert context.parallelize([0], 1).map(lambda _: os.getpid()).collect() == processes[:1]
-    return [seconds, *(megabytes(pid, "VmHWM") - before for pid, before in zip(processes, at_rest))]
+def forget_peak(pid):
+    with open(f"/proc/{pid}/clear_refs", "w") as file:
+        file.write("5")
+
+def in_task(work):
+    """The seconds, and the kernel's own peak of each process over what it held at rest."""
+    def timed(_):
+        forget_peak("self")
+        before, start = megabytes("self", "VmRSS"), time.perf_counter()
+        work()
+        return [time.perf_counter() - start, megabytes("self", "VmHWM") - before]
+    for pid in at_rest:
+        forget_peak(pid)
+    of_worker = context.parallelize([0], 1).map(timed).collect()[0]
+    return of_worker + [megabytes(pid, "VmHWM") - before for pid, before in at_rest.items()]
 
 def settle():
     """Nothing is timed while the disk is still busy, or a DataNode deletes blocks."""
     time.sleep(3.5)
     os.sync()
 
-def worker_id(_):
-    sparkyard_job.log(started=1)
-    return os.getpid()
-
-worker = [context.parallelize([0], 1).map(worker_id).collect()[0] for _ in range(3)][-1]
-processes = [worker, os.getpid(), context._jvm.java.lang.ProcessHandle.current().pid()]
-at_rest = [megabytes(pid, "VmRSS") for pid in processes]
+for _ in range(3):
+    context.parallelize([0], 1).map(str).collect()
+at_rest = {pid: megabytes(pid, "VmRSS") for pid in [os.getpid(), context._jvm.java.lang.ProcessHandle.current().pid()]}
 turns = []
 for _ in range(int(rounds) + 1):
     turn = {}
     settle()
-    turn["checkpoint"] = with_memory(lambda: sparkyard_job.checkpoint(source))
+    turn["checkpoint"] = in_task(lambda: sparkyard_job.checkpoint(source))
     settle()
     turn["put"] = peer("-put", source, "/tmp/peer")
     settle()
-    turn["restore"] = with_memory(lambda: sparkyard_job.restore(copy))
+    turn["restore"] = in_task(lambda: sparkyard_job.restore(copy))
     assert filecmp.cmp(source, copy, shallow=False)
     os.remove(copy)
     settle()
