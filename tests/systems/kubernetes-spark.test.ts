@@ -3,6 +3,7 @@ import { appendFileSync, existsSync, readdirSync, readFileSync, statSync, writeF
 import { hostname, userInfo } from "node:os";
 import { join } from "node:path";
 import { afterAll, beforeAll, describe, expect, test } from "@jest/globals";
+import { isBookkeeping } from "../../provider/storage/bookkeeping";
 import { localHost, runOrThrow } from "../../provider/host";
 import { EVERY_WORKER, RESULT_OF_WORKERS } from "../support/every-worker";
 import { awkwardArguments, START_SPARK, WRITE_RESULT } from "../support/jobs";
@@ -87,9 +88,11 @@ async function upExample(settings: object, files: Files = {}) {
     ];
     expect(JSON.stringify(readable)).not.toContain(credentials.secretAccessKey);
 
-    const staged = (await s3.keysIn(bucket)).filter((key) => key.includes("/staging/"));
+    const staged = (await filesIn(bucket)).filter((key) => key.includes("/staging/"));
     return { namespace, bucket, project, outputs, staged: staged.map((key) => key.split("/").at(-1)).sort() };
 }
+
+const filesIn = async (bucket: string) => (await s3.keysIn(bucket)).filter((key) => !isBookkeeping(key));
 
 const IN_ARCHIVE = expect.stringMatching(/work-dir.*\/environment$/);
 const SAVED_MODEL = expect.stringMatching(/^fashion-mnist\/dev\/staging\/artifacts\/train\/\w+\/model\.npz$/);
@@ -118,7 +121,10 @@ test("the example's program gives a small script its archive and its data on S3"
     expect(staged).toEqual(["environment.tar.gz", "model.npz", "s3a-3.5.0.jar", "train.py", "weights"]);
     await project.checkOutElsewhere().destroy();
     expect(await namespace.contents()).toEqual([]);
-    expect(await s3.keysIn(bucket)).toEqual([SAVED_MODEL, expect.stringMatching(/weights$/)]);
+    expect(await filesIn(bucket)).toEqual([SAVED_MODEL, expect.stringMatching(/weights$/)]);
+    expect(await s3.keysIn(bucket)).toContainEqual(
+        expect.stringMatching(/\.sparkyard-record\/outcome\.json$/),
+    );
 });
 
 test("examples/src-layout runs, with its environment and its code on S3", async () => {
@@ -170,7 +176,7 @@ soakOnly(() => {
         expect(warm.outputs.accuracy).toBe(outputs.accuracy);
         await elsewhere.destroy();
         expect(await namespace.contents()).toEqual([]);
-        expect(await s3.keysIn(bucket)).toEqual([SAVED_MODEL, SAVED_MODEL]);
+        expect(await filesIn(bucket)).toEqual([SAVED_MODEL, SAVED_MODEL]);
     });
 });
 
@@ -248,8 +254,8 @@ while not os.path.exists("${folder}/seen"):
     });
 
     const files = () =>
-        readdirSync(join(folder, "staging"), { recursive: true, encoding: "utf8" }).filter((name) =>
-            name.includes("."),
+        readdirSync(join(folder, "staging"), { recursive: true, encoding: "utf8" }).filter(
+            (name) => name.includes(".") && !name.startsWith("artifacts/"),
         );
     const stamps = () => files().map((name) => [name, statSync(join(folder, "staging", name)).mtimeMs]);
     const kept = stamps().filter(([name]) => !`${name}`.endsWith("main.py"));
