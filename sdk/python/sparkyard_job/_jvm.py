@@ -32,7 +32,7 @@ def _stage() -> dict[str, int] | None:
         return None
 
 
-def _hadoop(uri: str, is_shared: bool = True) -> tuple[Any, Any, Any]:
+def _hadoop(uri: str, is_shared: bool = True, settings: dict[str, str] | None = None) -> tuple[Any, Any, Any]:
     """Hadoop's classes, a file system and a path. The driver's JVM has the job's tickets and credentials.
 
     Hadoop hands a shared file system to all who ask later, with the settings of the first.
@@ -47,6 +47,10 @@ def _hadoop(uri: str, is_shared: bool = True) -> tuple[Any, Any, Any]:
         conf = context._jsc.hadoopConfiguration()
     else:
         conf = apache.spark.deploy.SparkHadoopUtil.get().newConfiguration(apache.spark.SparkConf())
+    if settings:
+        conf = apache.hadoop.conf.Configuration(conf)
+        for name, value in settings.items():
+            conf.set(name, value)
     store = path.getFileSystem(conf) if is_shared else apache.hadoop.fs.FileSystem.newInstance(path.toUri(), conf)
     return apache.hadoop.fs, store, path
 

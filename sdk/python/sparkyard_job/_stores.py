@@ -11,10 +11,13 @@ import tempfile
 from typing import IO, Any, Iterator, Union, cast
 
 from ._files import _ON_DISK, _remove
-from ._jvm import _hadoop, _has_had_context, _rename_over, _spark
+from ._jvm import _context, _hadoop, _has_had_context, _rename_over, _spark
 
 _STAGED_BYTES = 4 * 1024 * 1024
 _JVM_BUFFER_BYTES = 128 * 1024
+# HDFS's client otherwise makes a new array for each packet, and that garbage grows the heap by hundreds of megabytes.
+# Clients with one context share the first one's choice.
+_REUSING_PACKETS = {"dfs.client.write.byte-array-manager.enabled": "true", "dfs.client.context": "sparkyard"}
 
 
 def _path_of(uri: str) -> str:
@@ -191,8 +194,10 @@ def _close_quietly(stream: Any) -> None:
 
 class _HadoopStore:
     def __init__(self, uri: str, is_shared: bool) -> None:
+        # Once Spark has stopped, only the shared file system has the settings that the script gave it.
+        is_tuned = uri.startswith("hdfs:") and (not is_shared or _context() is not None)
         with _java_errors():
-            self.classes, self.files, _ = _hadoop(uri, is_shared)
+            self.classes, self.files, _ = _hadoop(uri, False, _REUSING_PACKETS) if is_tuned else _hadoop(uri, is_shared)
         self.path = self.classes.Path
         # S3 renames by copying each object.
         self.renames_at_once = not uri.startswith("s3")
