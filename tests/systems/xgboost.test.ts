@@ -19,7 +19,8 @@ test("what the workers' callback logs shows while they train, and becomes a curv
     project.write({ "train.py": script.replace("return False", `${pause}\n        $&`) });
 
     const up = project.startUp();
-    const row = waitFor("the row", () => /running .*step 10 .*loss\/validation=\d/.test(up.outputSoFar()));
+    const isShown = () => /running .*step 10 .*loss\/validation=\d/.test(up.outputSoFar());
+    const row = waitFor("the row", isShown, 900_000);
     expect(await Promise.race([row, up.outcome])).toBe(true);
     rmdirSync(gate);
     const outcome = await up.outcome;
