@@ -184,8 +184,14 @@ describe("a failure is named", () => {
         const [namespace, gate] = [await Namespace.create(kubernetes), new Gate()];
         const cluster = { volumes: sharing(gate.folder) };
         const job = namespace.job(
-            { cluster, args: [gate.folder, "leave"], artifactsDir: join(gate.folder, "runs") },
-            { "main.py": resumingScript() },
+            {
+                cluster,
+                args: [gate.folder, "leave"],
+                artifactsDir: join(gate.folder, "runs"),
+                files: ["large"],
+            },
+            // With no `staging`, this is nearly all that may go into the Secret beside our module.
+            { "main.py": resumingScript(), large: "x".repeat(895 * 1024) },
         );
         const outcome = await untilGate(job, gate);
         return { namespace, gate, job, ...outcome, name: (await namespace.pods("driver"))[0].metadata.name };

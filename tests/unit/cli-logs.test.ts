@@ -1,7 +1,7 @@
 import { PassThrough } from "node:stream";
 import fc from "fast-check";
-import { showLogs, ShownLog } from "../../provider/cli/logs-follow";
-import { Printer } from "../../provider/cli/logs-printer";
+import { showLogs, ShownLog } from "../../provider/cli/logs/follow";
+import { Printer } from "../../provider/cli/logs/printer";
 import { Unreachable } from "../../provider/common/errors";
 import type { LogReader } from "../../provider/host/log-reader";
 import { applicationsOnMaster } from "../../provider/spark/clusters/master-applications";

@@ -1,5 +1,6 @@
 /** The module `sparkyard_job`, which travels with every Python job, and the places that it writes to. */
 import { readFile } from "node:fs/promises";
+import { deflateSync } from "node:zlib";
 import type { Context } from "../../common/context";
 import { packagePath } from "../../common/package";
 import { MIB } from "../../common/units";
@@ -109,4 +110,10 @@ export async function moduleSource(settings: ModuleSettings): Promise<string> {
     const source = await moduleText();
     const encoded = Buffer.from(JSON.stringify(settings)).toString("base64");
     return source.replace('_SETTINGS = ""', `_SETTINGS = "${encoded}"`);
+}
+
+/** A third of the size, but a traceback shows none of its lines. */
+export function compressedModule(source: string): string {
+    const packed = deflateSync(source).toString("base64");
+    return `import base64, zlib\nexec(compile(zlib.decompress(base64.b64decode("${packed}")), "<sparkyard_job>", "exec"))\n`;
 }

@@ -8,10 +8,11 @@ import { ignoring } from "../../../common/errors";
 import { packagePath } from "../../../common/package";
 import { localHost } from "../../../host";
 import { type Location, parseUri } from "../../../storage";
-import type { JobContents, LocalFile, PlacedFile } from "../../job/files";
+import { type JobContents, type LocalFile, MODULE_NAME, type PlacedFile } from "../../job/files";
 import type { Job, JobSettings } from "../../job/schema";
 import type { Run } from "../../run/record";
 import { assemble, type Submitter } from "../../submit/assemble";
+import { compressedModule } from "../../submit/job-module";
 import type { Target } from "../../submit/plan";
 import { fileUri, type Placement, putAll } from "../../submit/staging";
 import type { Submission } from "../../submit/submission";
@@ -37,6 +38,8 @@ import {
 
 const SPARK_IN_IMAGE = "/opt/spark";
 const EXECUTOR_TEMPLATE = "executor.json";
+/** With this much of the job's own in the Secret, ours has to take less room. A spare's order needs half of it. */
+const TIGHT_FROM_BYTES = 128 * 1024;
 
 /** Decides where each of a job's files goes. */
 class Layout {
@@ -137,7 +140,9 @@ export async function prepareInCluster(
     };
     const files = s3a?.file ? [...contents.files, s3a.file] : contents.files;
     const { plan, runFiles } = await assemble(job, { ...contents, files }, submitter, context);
-    for (const [name, text] of Object.entries(runFiles)) secret.addFile(name, text);
+    const isTight = secret.size > TIGHT_FROM_BYTES;
+    for (const [name, text] of Object.entries(runFiles))
+        secret.addFile(name, isTight && name === MODULE_NAME ? compressedModule(text) : text);
     if (run.warm) for (const name of ["order", "dismissal"]) secret.addSlot(name);
     const pod = driverPod(plan, input, s3a?.download);
     const settings = secret.manifest(runLabels(run, context));

@@ -38,6 +38,10 @@ export class RunSecret {
         });
     }
 
+    get size(): number {
+        return [...this.entries.values()].reduce((sum, content) => sum + content.length, 0);
+    }
+
     /** A mount of the files that have been added so far. */
     mounts(): Mount[] {
         const items = [...this.keysOfFiles].map(([path, key]) => ({ key, path }));
@@ -50,7 +54,7 @@ export class RunSecret {
 
     manifest(labels: Record<string, string>): V1Secret {
         const entries = [...this.entries];
-        const size = entries.reduce((sum, [, content]) => sum + content.length, 0);
+        const { size } = this;
         if (size > MAX_BYTES) {
             const fault = `the job's settings and unstaged files come to ${formatBytes(size)}, and a Secret holds 1 MiB.`;
             throw new InputError("cluster.staging", fault, "Set it, and pass large data as files.");

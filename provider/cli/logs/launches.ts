@@ -1,18 +1,18 @@
 /** The launches of a job whose logs are asked for. */
-import { UserError } from "../common/errors";
-import { poll } from "../common/poll";
-import { formatDuration } from "../common/units";
-import type { Session } from "../spark/run/driver";
-import type { Entry } from "../spark/run/history/entries";
-import { historyOf } from "../spark/run/history/past-runs";
-import { secretsByRun } from "../spark/run/history/secrets";
-import { isActive, newRun, type Run } from "../spark/run/record";
-import { runIdOf } from "../spark/submit/submitted-run";
-import { type Options, rememberSecrets, tell, UsageError } from "./output";
-import { promptly } from "./promptly";
-import { entriesWithId } from "./record/find";
-import { type JobResource, latestRun, sessionFor } from "./runs";
-import { findJobOrPool } from "./stack";
+import { UserError } from "../../common/errors";
+import { poll } from "../../common/poll";
+import { formatDuration } from "../../common/units";
+import type { Session } from "../../spark/run/driver";
+import type { Entry } from "../../spark/run/history/entries";
+import { historyOf } from "../../spark/run/history/past-runs";
+import { secretsByRun } from "../../spark/run/history/secrets";
+import { isActive, newRun, type Run } from "../../spark/run/record";
+import { runIdOf } from "../../spark/submit/submitted-run";
+import { type Options, rememberSecrets, tell, UsageError } from "../output";
+import { promptly } from "../promptly";
+import { entriesWithId } from "../record/find";
+import { type JobResource, latestRun, sessionFor } from "../runs";
+import { findJobOrPool } from "../stack";
 
 const PAUSE_MS = 1000;
 /** An `up` may wait in a batch queue before it submits. */

@@ -1,16 +1,16 @@
 /** `sparkyard logs`: what a job's driver and executors have printed, or a pool's log. */
-import { UserError } from "../common/errors";
-import { fileSource, logReader } from "../host/log-reader";
-import { findAllocation, observe } from "../pool";
-import type { Run } from "../spark/run/record";
-import { showLogs, ShownLog } from "./logs-follow";
-import { latestLaunch, launchesOfRun } from "./logs-launches";
-import { LaunchLogs, NoExecutor, NoLog } from "./logs-of-launch";
-import { Printer } from "./logs-printer";
-import { EXIT, type Options, tell, UsageError } from "./output";
-import { promptly } from "./promptly";
-import { isJob, type JobResource, poolFor, type PoolResource } from "./runs";
-import { findJobOrPool } from "./stack";
+import { UserError } from "../../common/errors";
+import { fileSource, logReader } from "../../host/log-reader";
+import { findAllocation, observe } from "../../pool";
+import type { Run } from "../../spark/run/record";
+import { showLogs, ShownLog } from "./follow";
+import { latestLaunch, launchesOfRun } from "./launches";
+import { LaunchLogs, NoExecutor, NoLog } from "./of-launch";
+import { Printer } from "./printer";
+import { EXIT, type Options, tell, UsageError } from "../output";
+import { promptly } from "../promptly";
+import { isJob, type JobResource, poolFor, type PoolResource } from "../runs";
+import { findJobOrPool } from "../stack";
 
 /** All users of a machine share its scheduler. */
 const POOL_PAUSE_MS = 5000;

@@ -1,10 +1,10 @@
 /** Reads a set of logs that may grow, once or until their writer ends. */
-import type { Context } from "../common/context";
-import { isWorthAskingAgain } from "../common/errors";
-import { sleep } from "../common/sleep";
-import type { LogReader } from "../host/log-reader";
-import type { Origin, Printer } from "./logs-printer";
-import { EXIT, mask } from "./output";
+import type { Context } from "../../common/context";
+import { isWorthAskingAgain } from "../../common/errors";
+import { sleep } from "../../common/sleep";
+import type { LogReader } from "../../host/log-reader";
+import type { Origin, Printer } from "./printer";
+import { EXIT, mask } from "../output";
 
 /** A pod's log is a stream that stays open, so the next log does not wait for the end of a read. */
 const TURN_MS = 250;

@@ -1,17 +1,17 @@
 /** Shows what the driver and the executors of one launch have printed. */
-import { ignoring, InputError, isWorthAskingAgain, Unreachable, UserError } from "../common/errors";
-import { type LogPart, type LogReader, logReader } from "../host/log-reader";
-import type { Session } from "../spark/run/driver";
-import { DRIVER, type Executor, type ExecutorLogs } from "../spark/run/executor-logs";
-import { keptLogFile } from "../spark/run/folder/kept-log";
-import { openPlace } from "../spark/run/folder/place";
-import { hasFailed, isActive, type Run } from "../spark/run/record";
-import { type Logs, showLogs, ShownLog } from "./logs-follow";
-import type { Launch } from "./logs-launches";
-import type { Origin, Printer } from "./logs-printer";
-import { EXIT, mask, type Options, tell, UsageError } from "./output";
-import { isElsewhere, PATIENCE } from "./record/find";
-import { look } from "./runs";
+import { ignoring, InputError, isWorthAskingAgain, Unreachable, UserError } from "../../common/errors";
+import { type LogPart, type LogReader, logReader } from "../../host/log-reader";
+import type { Session } from "../../spark/run/driver";
+import { DRIVER, type Executor, type ExecutorLogs } from "../../spark/run/executor-logs";
+import { keptLogFile } from "../../spark/run/folder/kept-log";
+import { openPlace } from "../../spark/run/folder/place";
+import { hasFailed, isActive, type Run } from "../../spark/run/record";
+import { type Logs, showLogs, ShownLog } from "./follow";
+import type { Launch } from "./launches";
+import type { Origin, Printer } from "./printer";
+import { EXIT, mask, type Options, tell, UsageError } from "../output";
+import { isElsewhere, PATIENCE } from "../record/find";
+import { look } from "../runs";
 
 const PAUSE_MS = 1000;
 /** To list executors may take a request to each node. */
