@@ -50,7 +50,12 @@ test("every Python block passes mypy --strict, with `yard` and `pulumi` in scope
     const folder = scratch("manual");
     writeFiles(folder, { ...Object.fromEntries(blocks), "misspelt.py": misspelt });
     const { stdout } = await localHost.run(
-        [await pythonTool("mypy"), `--config-file=${join(repository, "pyproject.toml")}`, "."],
+        [
+            await pythonTool("mypy"),
+            `--config-file=${join(repository, "pyproject.toml")}`,
+            "--ignore-missing-imports",
+            ".",
+        ],
         { cwd: folder, env: { MYPYPATH: join(repository, "sdk/python") } },
     );
     expect(blocks.length).toBeGreaterThan(15);

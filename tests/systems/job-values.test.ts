@@ -150,7 +150,7 @@ os.environ.update(${JSON.stringify(variables)})
 def train():
     mlflow.log_metric("loss", 1, step=sparkyard_job.run.resumes)
     ${training}
-${snippet}
+${snippet.replace("...", "train()")}
 ${after}`;
     const listing = `
 client = mlflow.MlflowClient()
