@@ -19,6 +19,8 @@ import { torchEnvironment } from "../testbed/torch";
 
 const EXAMPLE = join(repository, "examples/fashion-mnist-ddp");
 const [EPOCHS, STEPS_PER_EPOCH, STEPS_PER_LOG] = [10, 300, 30];
+/** These choose OpenBLAS's kernels, and so how sums are rounded. YARN does not pass them to its containers. */
+const AS_IN_A_CONTAINER = { OPENBLAS_CORETYPE: undefined, OPENBLAS_L2_SIZE: undefined };
 
 let host: LoneHost;
 let hadoop: Hadoop;
@@ -39,6 +41,7 @@ async function trainWithoutSpark() {
         env: {
             PYTHONPATH: [EXAMPLE, join(repository, "sdk/python")].join(delimiter),
             CUDA_VISIBLE_DEVICES: "",
+            ...AS_IN_A_CONTAINER,
         },
     });
     const losses = new Map(
@@ -139,7 +142,7 @@ beforeAll(async () => {
         trainWithoutSpark(),
         trainingExample("fashion-mnist-ddp", host, files, { FASHION_MNIST_DIR: await fashionMnistData() }),
     ]);
-    Object.assign(project.env, hadoop.env);
+    Object.assign(project.env, hadoop.env, AS_IN_A_CONTAINER);
     const config = ["cluster=yarn", `storage=hdfs:///tmp/${basename(project.folder)}`, `epochs=${EPOCHS}`];
     await project.succeed("config", "set-all", ...config.flatMap((pair) => ["--plaintext", pair]));
 });
