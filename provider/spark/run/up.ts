@@ -6,11 +6,11 @@ import { sleep } from "../../common/sleep";
 import { gistOf } from "../../common/text";
 import { formatDuration } from "../../common/units";
 import type { JobContents } from "../job/files";
-import { type Job, languageOf } from "../job/schema";
+import type { Job } from "../job/schema";
 import type { Stamp } from "../job/seals";
 import { runIdOf } from "../submit/submitted-run";
 import { nextLaunchOf } from "./checkpoints/resuming";
-import { checkpointsOf, type Start, startOfRun } from "./checkpoints/start";
+import { checkpointsOf } from "./checkpoints/start";
 import {
     foldersWithCheckpoints,
     removeCheckpoints,
@@ -24,12 +24,11 @@ import { warnOfLocalRun } from "./failure";
 import { RunFolders } from "./folder/run-folders";
 import { Recorder } from "./folder/recorder";
 import { findReusable, type Reusable } from "./folder/reusable";
-import { folderOfRun } from "./folder/root";
 import { observePatiently, pauseBetweenLooks, withObservation } from "./follow";
 import type { PastRuns } from "./history/past-runs";
 import type { Description } from "./history/provenance";
 import { keepUnstoredSecrets } from "./history/secrets";
-import { coldLaunch, type Launch } from "./launch";
+import type { Launch } from "./launch";
 import { type Clusters, sessionForInputs, sessionOfRun } from "./locate";
 import { refuseOthersRun, writeMark } from "./marks";
 import { isActive, newRun, readRun, type Run, writeRun } from "./record";
@@ -37,9 +36,10 @@ import { removeRuns } from "./removal";
 import { resultStamp } from "./result";
 import { Row } from "./row";
 import type { SpareWork } from "./spare/application";
-import { sendOrderAgain, warmLaunch } from "./spare/launch";
+import { sendOrderAgain } from "./spare/launch";
 import { dismissOtherSpares, endSpare } from "./spare/records";
 import { startSpare } from "./spare/start";
+import { earlierRunsOf, stageRun } from "./stage";
 import { retire } from "./stopping";
 import { type StoredJob, madeBy } from "./stored";
 
@@ -197,7 +197,7 @@ export class Up implements Actor<UpAction> {
             ...(await this.description),
             ...facts.planned!,
             ...{ state: "succeeded", seen: true, address: session.driver.address, endedAt: Date.now() },
-            ...checkpointsOf({ givenUp: foldersWithCheckpoints(...this.earlierRuns) }),
+            ...checkpointsOf({ givenUp: foldersWithCheckpoints(...earlierRunsOf(facts).runs) }),
         };
         facts.outcome = await this.folders!.reuse(run, this.reusable!);
         if (!facts.outcome) return void delete facts.planned!.reuses;
@@ -206,28 +206,11 @@ export class Up implements Actor<UpAction> {
     }
 
     async stage({ trySpare }: Told<"stage">): Promise<void> {
-        const { facts, session } = this;
+        const { facts } = this;
         this.context.status("preparing");
-        const planned = facts.planned!;
-        if (planned.resumed) {
-            facts.planned = { ...planned, ...(await this.stageLaunch(planned, trySpare)) };
-            return;
-        }
-        const [earlierResult, start] = await Promise.all([resultStamp(session), this.start()]);
-        const foldersOf = async (id: string) => {
-            const folder = await folderOfRun(session, id);
-            return {
-                folder,
-                ...checkpointsOf(start, languageOf(facts.job) === "python" ? folder : undefined),
-            };
-        };
-        const goesOn = (start.shared ?? start.from) !== undefined;
-        const fields = await this.stageLaunch(
-            { ...planned, ...(await foldersOf(planned.id)) },
-            trySpare,
-            goesOn,
-        );
-        facts.planned = { ...planned, ...fields, ...(await foldersOf(fields.id)), earlierResult };
+        const spare = trySpare ? facts.spare : undefined;
+        const { launch, planned } = await stageRun(this.spareWork, facts, this.past.entries, spare);
+        [this.launch, facts.planned] = [launch, planned];
         if (!facts.planned.folder) this.folders!.tellOfNoFolder();
     }
 
@@ -376,34 +359,6 @@ export class Up implements Actor<UpAction> {
         const { facts, clusters, context } = this;
         await removeCheckpoints({ access: clusters.accessOf(facts.job), context }, facts.run!);
         facts.run = withoutCheckpoints(facts.run!);
-    }
-
-    /** The ledger's copy of the stored run may name checkpoints that are gone. */
-    private get earlierRuns(): Run[] {
-        const { run, earlier, stored } = this.facts;
-        return run ? [run] : [...earlier.filter(({ id }) => id !== stored?.id), ...(stored ? [stored] : [])];
-    }
-
-    private async start(): Promise<Start> {
-        const { isMoving, isCurrent, run } = this.facts;
-        const runs = this.earlierRuns;
-        const isUnfinished = (each: Run): boolean => each.state !== "succeeded" && isCurrent(each);
-        const unfinished = run ?? (isMoving ? undefined : runs.slice(-1).find(isUnfinished));
-        const start = await startOfRun(this.session, { unfinished, runs, history: this.past.entries });
-        for (const note of start.notes) this.context.info(note);
-        return start;
-    }
-
-    /** A spare has the folders of a new run built in. */
-    private async stageLaunch(run: Run, trySpare: boolean, goesOn = true): Promise<Launch["fields"]> {
-        const { session, facts, inputs } = this;
-        const warm =
-            trySpare &&
-            (goesOn ? "it goes on from a checkpoint" : await warmLaunch(this.spareWork, facts.spare!));
-        if (typeof warm === "string") this.context.info(`Running cold, because ${warm}.`);
-        this.launch = typeof warm === "object" ? warm : await coldLaunch(session, run, inputs.contents);
-        await this.launch.stage();
-        return this.launch.fields;
     }
 
     private foldersFor(session: Session): RunFolders {
