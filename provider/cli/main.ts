@@ -92,7 +92,7 @@ program
         new Option("--all", "the driver and every executor, with a label on each line").conflicts("executor"),
     )
     .option("--run <id>", "a run from the history, with all its launches (default: the latest launch)")
-    .action(action(async (name, options) => (await import("./logs")).logs(name, options)));
+    .action(action(async (name, options) => (await import("./logs/index")).logs(name, options)));
 
 program
     .command("history")

@@ -103,10 +103,11 @@ import os, sparkyard_job
 sparkyard_job._run.artifacts = "file:${folder}"
 os.mkdir("out"); open(b"out/caf\\xe9", "w").close(); open("out/12:30.pt", "w").close()
 sparkyard_job.save("out"); sparkyard_job.save(os.fsdecode(b"out/caf\\xe9"))
-os.symlink("absent", "out/z")
+# Hadoop fails on it, since its checksum has a longer name.
+open("out/" + "z" * 255, "w").close()
 sparkyard_job.save("out", "broken")`;
     expect(await new JobUnderTest({ app: "job.py" }, { "job.py": script }).failure()).toContain(
-        "IOException",
+        "File name too long",
     );
     const namesIn = (folder: string) =>
         readdirSync(folder)

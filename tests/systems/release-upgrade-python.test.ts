@@ -89,7 +89,7 @@ describe.each(RELEASES_WITH_WHEEL)("a Python stack of the release %s", (commit) 
 
     test("has its history, its curves and its saved files", async () => {
         expect(history.map(({ curves }) => curves[0].points.length)).toEqual([5, 5]);
-        expect(await historyOfTrain()).toEqual(history);
+        expect(await historyOfTrain()).toEqual(history.map((run) => ({ ...run, uri: run.saved.folder })));
         for (const [at, { id }] of history.entries()) {
             const output = scratch("saved");
             await sparkyard("get", "train", "--run", id, "--output", output);

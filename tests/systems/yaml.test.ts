@@ -93,7 +93,7 @@ test("the schema passes `pulumi package get-schema`, with its documentation", as
     const { resources, functions } = JSON.parse(
         (await project.succeed("package", "get-schema", plugin)).output,
     );
-    const kinds = ["CondaArchive", "GpuWorkerPool", "HdfsDataset", "SparkJob"];
+    const kinds = ["CondaArchive", "ExternalDataset", "GpuWorkerPool", "HdfsDataset", "SparkJob"];
     expect(Object.keys(resources)).toEqual(kinds.map((kind) => `sparkyard:index:${kind}`));
     expect(Object.keys(functions)).toEqual(["sparkyard:index:planPool"]);
     expect(resources["sparkyard:index:SparkJob"].inputProperties.retries).toEqual({
