@@ -7,7 +7,7 @@ import { printable } from "../common/text";
 import { formatBytes } from "../common/units";
 import { createAtomically } from "../host/atomic";
 import { openPlace } from "../spark/run/folder/place";
-import { isOwnFolder } from "../storage/bookkeeping";
+import { isInOwnFolder } from "../storage/bookkeeping";
 import type { Entry, History } from "../spark/run/history/entries";
 import { historyOf } from "../spark/run/history/past-runs";
 import type { Location } from "../storage";
@@ -49,9 +49,10 @@ function chooseRun(history: History, job: string, id: string | undefined): Entry
 
 async function filesIn({ store, path }: Location): Promise<SavedFile[]> {
     const files: SavedFile[] = [];
-    const isOurs = (name: string): boolean => isOwnFolder(name.split("/")[0]!);
-    for await (const { name, kind, size } of store.walk(path, (name) => (isOurs(name) ? "none" : "needed"))) {
-        if (kind === "file" && isSafePath(name) && !isOurs(name) && !DRAFT.test(name))
+    for await (const { name, kind, size } of store.walk(path, (name) =>
+        isInOwnFolder(name) ? "none" : "needed",
+    )) {
+        if (kind === "file" && isSafePath(name) && !isInOwnFolder(name) && !DRAFT.test(name))
             files.push({ name, size });
     }
     return files.sort((a, b) => (a.name < b.name ? -1 : 1));

@@ -6,7 +6,9 @@ export const RECORD_FOLDER = ".sparkyard-record";
 /** In a run's folder too, and no artifact either. */
 export const CHECKPOINTS_FOLDER = ".sparkyard-checkpoints";
 
-export const isOwnFolder = (name: string): boolean => name === RECORD_FOLDER || name === CHECKPOINTS_FOLDER;
+/** For a path from a run's folder. */
+export const isInOwnFolder = (path: string): boolean =>
+    [RECORD_FOLDER, CHECKPOINTS_FOLDER].includes(path.split("/")[0]!);
 
 const BOOKKEEPING = /(^|\/)(\.sparkyard-(record|checkpoints)|\.sparkyard\/(claims|inputs))(\/|$)/;
 

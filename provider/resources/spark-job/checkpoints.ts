@@ -77,7 +77,5 @@ export async function withoutEmptyCheckpoints(reach: Reach, run: Run): Promise<R
     const found = await Promise.all(
         foldersWithCheckpoints(run).map((each) => lookForCheckpoint(reach, each)),
     );
-    return found.length === 0 || found.some((each) => typeof each === "number")
-        ? run
-        : withoutCheckpoints(run);
+    return found.some((each) => typeof each === "number") ? run : withoutCheckpoints(run);
 }

@@ -53,11 +53,12 @@ export const sourceRunOf = (state: StoredJob): string => shownProduct(state)?.ru
 
 export function outputs(state: StoredJob): Record<string, unknown> {
     const { run, result, artifacts } = state;
-    const [id, { applicationId }] = [runIdOf(run.reuses ?? run), run.reuses ?? run];
+    const shown = run.reuses ?? run;
+    const id = runIdOf(shown);
     const product = shownProduct(state);
     return {
         state: run.state,
-        applicationId: applicationId ?? id,
+        applicationId: shown.applicationId ?? id,
         trackingUrl: run.trackingUrl ?? "",
         runId: id,
         result: result ?? {},

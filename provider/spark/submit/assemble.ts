@@ -29,7 +29,7 @@ import {
     settingsOfRun,
 } from "./job-module";
 import { outputLocation, warnOfNoPlace } from "./outputs";
-import { type PlanInput, planSubmit, type SubmitPlan, type Target } from "./plan";
+import { isLocalSpark, type PlanInput, planSubmit, type SubmitPlan, type Target } from "./plan";
 import { fileUri } from "./staging";
 import type { SubmittedRun } from "./submitted-run";
 
@@ -151,12 +151,11 @@ export async function assemble(
     if (languageOf(job) === "python" && !target.takesNoEntry && !contents.files.some(isNamedLikeModule)) {
         if (!artifacts) await warnOfNoPlace(contents, context);
         const { run, journal } = submitter;
-        const isLocal = /^local(\[|$)/.test(target.master);
         runFiles[MODULE_NAME] = await moduleSource({
             ...settingsOfRun(run, artifacts),
             job: context.name,
             journal,
-            isLocal,
+            isLocal: isLocalSpark(target),
         });
         files.push({ role: "pyFiles", uri: fileUri(join(folder, MODULE_NAME)) });
     }

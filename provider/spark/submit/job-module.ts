@@ -9,7 +9,7 @@ import { CHECKPOINTS_FOLDER } from "../../storage/bookkeeping";
 import { parseUri } from "../../storage/uri";
 import { type JobContents, type JobFile, MODULE_NAME, nameInUri } from "../job/files";
 import { type JobSettings, languageOf } from "../job/schema";
-import { scriptsMention, sourcesOf } from "../job/sources";
+import { scriptsMention, sourcesOf, withoutComments } from "../job/sources";
 import { outputLocation } from "./outputs";
 import type { SubmittedRun } from "./submitted-run";
 
@@ -60,7 +60,6 @@ export const isNamedLikeModule = (file: JobFile): boolean =>
     ("uri" in file ? nameInUri(file.uri) : file.name) === MODULE_NAME;
 
 const TOP_IMPORT = /^(from sparkyard_job import|import ([\w., ]*, *)?sparkyard_job)\b/m;
-const LONG_STRING = /("""|''')[^]*?\1/g;
 
 /**
  * Tasks and children reach the run only through a driver that has imported the module. Where the job mentions it and
@@ -72,7 +71,7 @@ export async function earlyImportOf(job: JobSettings, contents: JobContents): Pr
     let isMentioned = false;
     for await (const { text, isMain } of sourcesOf(contents, job.module, LARGEST_READ_ZIP)) {
         if (!text.includes(IMPORT_NAME)) continue;
-        if (isMain && TOP_IMPORT.test(text.replace(LONG_STRING, ""))) return undefined;
+        if (isMain && TOP_IMPORT.test(withoutComments(text))) return undefined;
         isMentioned = true;
     }
     return isMentioned || (await scriptsMention(IMPORT_NAME, contents)) ? IMPORT_NAME : undefined;

@@ -37,6 +37,9 @@ export interface Target {
     takesNoEntry?: boolean;
 }
 
+/** Whether Spark runs in the driver's own process. */
+export const isLocalSpark = ({ master }: Target): boolean => /^local(\[|$)/.test(master);
+
 export interface PlanInput {
     job: JobSettings;
     /** The resource's name. */

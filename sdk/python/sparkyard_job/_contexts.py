@@ -6,7 +6,7 @@ import os
 import sys
 from typing import Any, Callable
 
-from ._jvm import _context
+from ._jvm import _after_each_start, _context, _spark
 from ._notices import _add_warning, _warn
 
 _CHANNEL_VARIABLE = "SPARKYARD_CHANNEL"
@@ -66,16 +66,10 @@ def _give_tasks(variables_for: Callable[[Any], dict[str, str]]) -> None:
             # The script's tasks may need none of it.
             _warn("log", f"tasks cannot be told how to reach the driver: {error}")
 
-    def watch(pyspark: Any) -> None:
-        initialize = getattr(getattr(pyspark, "SparkContext", None), "_do_init", None)
-        if initialize is None:
+    def watch(_pyspark: Any) -> None:
+        if not hasattr(_spark(), "_do_init"):
             return
-
-        def initialize_and_give(context: Any, *args: Any, **kwargs: Any) -> None:
-            initialize(context, *args, **kwargs)
-            give(context)
-
-        pyspark.SparkContext._do_init = initialize_and_give
+        _after_each_start(give)
         if _context():
             give(_context())
 

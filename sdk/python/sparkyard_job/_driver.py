@@ -18,6 +18,7 @@ from ._notices import _called, _print, _warn
 from ._outputs import _Reach, _is_written, _make_room
 from ._post import _Post
 from ._saving import _inherit_artifact, _save
+from ._stores import _path_of
 from ._writer import _DRIVER, _Writer
 
 _MOST_LISTED_FILES = 1000
@@ -48,7 +49,7 @@ class _Run:
         self.checkpoints = _Checkpoints(settings, self.said.ranks)
         folder = self.artifacts or ""
         may_be_apart = folder.startswith(_ON_DISK) and not settings.get("isLocal")
-        self.reach = _Reach(folder[len(_ON_DISK) :]) if may_be_apart else None
+        self.reach = _Reach(_path_of(folder)) if may_be_apart else None
         # A signal handler may call in while its own thread holds one.
         self.changing = threading.RLock()
         self.sending = threading.RLock()

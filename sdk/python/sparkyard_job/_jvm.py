@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import sys
-from typing import Any
+from typing import Any, Callable
 
 
 def _spark() -> Any:
@@ -15,6 +15,17 @@ def _context() -> Any:
     """The SparkContext that is running, if one is."""
     context = getattr(_spark(), "_active_spark_context", None)
     return context if getattr(context, "_jsc", None) else None
+
+
+def _after_each_start(action: Callable[[Any], None]) -> None:
+    """Calls `action` with each SparkContext that is made from now on. pyspark has to be imported."""
+    initialize = _spark()._do_init
+
+    def initialize_and_act(context: Any, *args: Any, **kwargs: Any) -> None:
+        initialize(context, *args, **kwargs)
+        action(context)
+
+    _spark()._do_init = initialize_and_act
 
 
 def _has_had_context() -> bool:

@@ -11,9 +11,9 @@ import time
 from typing import Any
 
 from ._files import _DRAFT, _ON_DISK, _remove
-from ._jvm import _context, _hadoop
+from ._jvm import _after_each_start, _context, _hadoop
 from ._notices import _warn
-from ._stores import _store_at
+from ._stores import _path_of, _store_at
 
 # What Spark makes before it has written anything.
 _OF_A_WRITE = re.compile(r"_temporary$|\.spark-staging-|__magic")
@@ -29,7 +29,7 @@ def _temporary_folder(process: int) -> str:
 def _make_room(uri: str) -> None:
     """A cluster may start the driver of one run twice, and the first may have left something."""
     if uri.startswith(_ON_DISK):
-        path = uri[len(_ON_DISK) :]
+        path = _path_of(uri)
         os.makedirs(os.path.dirname(path), exist_ok=True)
         _remove(path)
     elif _context():
@@ -84,18 +84,8 @@ class _Reach:
         elif not self.is_watching:
             self.is_watching = True
             with contextlib.suppress(ImportError):
-                self.watch()
-
-    def watch(self) -> None:
-        from pyspark import SparkContext
-
-        initialize = SparkContext._do_init
-
-        def initialize_and_check(context: Any, *args: Any, **kwargs: Any) -> None:
-            initialize(context, *args, **kwargs)
-            self.check_on(context)
-
-        SparkContext._do_init = initialize_and_check
+                __import__("pyspark")
+                _after_each_start(self.check_on)
 
     def check_on(self, context: Any) -> None:
         if self.is_settled or context._jsc.isLocal():

@@ -1,11 +1,11 @@
 /** What a new run goes on from, and which checkpoints it gives up. It changes nothing. */
-import { ignoring, InputError, Unreachable, UserError } from "../../../common/errors";
+import { InputError } from "../../../common/errors";
 import { formatDuration } from "../../../common/units";
 import { hostFor } from "../../../host";
 import { artifactsUri } from "../../submit/job-module";
 import type { Session } from "../driver";
 import { readInputs } from "../folder/inputs";
-import { openPlace, type Place } from "../folder/place";
+import { openPlace, type Place, unlessClosed } from "../folder/place";
 import { artifactsRoot, idOfFolder, placeOf, rootOf } from "../folder/root";
 import type { History } from "../history/entries";
 import { isActive, type Run } from "../record";
@@ -52,7 +52,6 @@ async function folderNamed({ job, context }: Session, name: string, history: His
 export async function resumeFromPlace(session: Session, history: History): Promise<Place> {
     const { job, access, context } = session;
     const folder = await folderNamed(session, job.resumeFrom!, history);
-    const unlessClosed = ignoring(UserError, (error) => !(error instanceof Unreachable));
     const recorded = await readInputs(await openPlace(folder, access, context)).catch(unlessClosed);
     for (const uri of recorded?.checkpoints ?? [folder.uri]) {
         const place = { ...folder, uri };

@@ -50,8 +50,8 @@ export async function withLastCheckpoint(reach: Reach, run: Run): Promise<Run> {
 }
 
 /** The folders in which the job may have checkpoints, as far as these runs know. */
-export function foldersWithCheckpoints(...runs: (Run | undefined)[]): Place[] {
-    const all = runs.flatMap((run) => [run?.givenUp ?? [], run?.checkpoints?.folder ?? []].flat());
+export function foldersWithCheckpoints(...runs: Run[]): Place[] {
+    const all = runs.flatMap((run) => [run.givenUp ?? [], run.checkpoints?.folder ?? []].flat());
     return [...new Map(all.map((folder) => [folder.uri, folder])).values()];
 }
 

@@ -2,7 +2,7 @@
 import { posix } from "node:path";
 import { digestOf } from "../../../common/digest";
 import type { Entry, Location } from "../../../storage";
-import { isOwnFolder } from "../../../storage/bookkeeping";
+import { isInOwnFolder } from "../../../storage/bookkeeping";
 import type { Inventory } from "./outcome";
 import { parquetDigests } from "./parquet";
 
@@ -46,7 +46,7 @@ async function contentsOf(
     { store, path }: Location,
     names: readonly string[],
 ): Promise<Contents | undefined> {
-    const counts = (name: string): boolean => !isOwnFolder(name.split("/")[0]!) && !DRAFT.test(name);
+    const counts = (name: string): boolean => !isInOwnFolder(name) && !DRAFT.test(name);
     const entries: Entry[] = [];
     // A bucket does not list the folders above a file.
     const parents = new Set<string>();

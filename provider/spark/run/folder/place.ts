@@ -1,4 +1,5 @@
 /** Where a run's folder lies. docs/runs.md shows the layout. */
+import { ignoring, Unreachable, UserError } from "../../../common/errors";
 import { type Access, type Location, openLocation, type StorageContext } from "../../../storage";
 import type { Patience } from "../../../storage/retry";
 
@@ -6,6 +7,9 @@ export { RECORD_FOLDER } from "../../../storage/bookkeeping";
 
 /** For what a job does not wait for: the runner may have no way to a store that the job reaches. */
 export const BRIEFLY: Patience = { retryMs: 10_000, silenceMs: 30_000 };
+
+/** For `catch`: passes over what may not be read, such as another user's record, but not a store that is silent. */
+export const unlessClosed = ignoring(UserError, (error) => !(error instanceof Unreachable));
 
 /** A run's folder, or the `artifactsDir` that holds it. */
 export interface Place {

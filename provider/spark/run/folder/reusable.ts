@@ -2,7 +2,6 @@
 import { type Context, isSecret } from "../../../common/context";
 import { isCredentialName } from "../../../common/credentials";
 import { digestOf } from "../../../common/digest";
-import { ignoring, Unreachable, UserError } from "../../../common/errors";
 import { inside, type Location } from "../../../storage";
 import { FILE_INPUTS } from "../../job/files";
 import type { Job } from "../../job/schema";
@@ -12,7 +11,7 @@ import type { History } from "../history/entries";
 import { writeNote } from "./access";
 import { isNotice, listClaims } from "./claims";
 import { type Outcome, readOutcome } from "./outcome";
-import { openPlace, type Place, RECORD_FOLDER } from "./place";
+import { openPlace, type Place, RECORD_FOLDER, unlessClosed } from "./place";
 import { digestOfProduct, inspected, type Product } from "./product";
 import { artifactsRoot, idOfFolder } from "./root";
 
@@ -103,7 +102,6 @@ export async function findReusable(
     const place = await artifactsRoot(session);
     if (!place) return undefined;
     const root = await openPlace(place, session.access, session.context);
-    const unlessClosed = ignoring(UserError, (error) => !(error instanceof Unreachable));
     const notes = (await root.store.list(notesOf(root, key).path).catch(unlessClosed)) ?? [];
     const runs = notes.flatMap(({ name, modifiedMs }) => {
         const [, id, job] = /^([\da-f]{16})\.([\w-][\w.-]*)$/.exec(name) ?? [];

@@ -8,7 +8,7 @@ import type { JobContents } from "../../job/files";
 import { gpuConfOf, gpuUseOf, reasonsToIsolate } from "../../job/gpu-use";
 import { type JobSettings, languageOf } from "../../job/schema";
 import { EXECUTOR_GPUS, TASK_GPUS } from "../../job/sizing";
-import type { Target } from "../plan";
+import { isLocalSpark, type Target } from "../plan";
 
 const DAEMON_MODULE = "sparkyard_gpus";
 const DAEMON_KEY = "spark.python.daemon.module";
@@ -39,7 +39,7 @@ export async function gpuIsolation(
     { spark, target }: { spark: { siteConf: Conf }; target: Target },
     context: Pick<Context, "warn">,
 ): Promise<GpuIsolation | undefined> {
-    if (languageOf(job) !== "python" || /^local(\[|$)/.test(target.master)) return undefined;
+    if (languageOf(job) !== "python" || isLocalSpark(target)) return undefined;
     const conf = gpuConfOf(job, contents, { ...spark.siteConf, ...target.defaults });
     const gpus = Number(conf[EXECUTOR_GPUS] ?? 0);
     const reasons = gpus > 0 ? reasonsToIsolate(job, await gpuUseOf(contents, job.module)) : [];
