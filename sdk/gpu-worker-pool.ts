@@ -92,14 +92,19 @@ export interface PoolSettings {
      */
     outputDir?: string;
 
-    /** The pool releases its nodes after this long with no job. Default: `"10m"`. */
+    /** The pool releases its nodes after this long with no job. Default: `"10m"`, or `"15s"` with `wait: false`. */
     idleTimeout?: Duration;
-    /** How long to wait in the queue before withdrawing the request. Default: `"1h"`. */
+    /** How long to wait in the queue before withdrawing the request. Default: `"1h"`, or no limit with `wait: false`. */
     queueTimeout?: Duration;
     /** How long the workers have to join once the nodes are allocated. Default: `"5m"`. */
     startTimeout?: Duration;
     /** Makes every `up` restore a pool that has ended. Default: false, only a job that has to run does. */
     keepUp?: boolean;
+    /**
+     * With false, `up` ends once the batch job is queued. The pool's jobs that have `wait: false` are queued with it,
+     * and run when the nodes come, with no Pulumi. Default: true.
+     */
+    wait?: boolean;
 }
 
 type Inputs<T> = T extends object ? { [Key in keyof T]: pulumi.Input<Inputs<T[Key]>> } : T;

@@ -111,7 +111,8 @@ async function settle(pool: Pool, allocation: Allocation, progress: Progress): P
         const isAway = isWaiting(now) || now.state === "suspended";
         const name = isAway ? "away" : now.nodes ? "supervised" : now.state;
         if (name !== phase.name) phase = { name, since: Date.now() };
-        if (Date.now() - phase.since > millisecondsOf(isAway ? queueTimeout : startTimeout)) {
+        const limit = isAway ? queueTimeout : startTimeout;
+        if (limit && Date.now() - phase.since > millisecondsOf(limit)) {
             if (watch.silence) throw watch.silence;
             // A supervisor keeps its own time, and knows which node to blame.
             if (name !== "supervised") {

@@ -28,6 +28,8 @@ export interface Status {
     nodes: string[];
     joined: number;
     masterUrl?: string;
+    /** The port of the master's web page, on the loopback address of its node. */
+    pagePort?: number;
     sparkHome?: string;
     reason?: "idle" | "walltime" | "cancelled" | "requeued" | "preempted" | "failed";
     problem?: string;

@@ -74,6 +74,7 @@ export const poolSettings = z.strictObject({
     queueTimeout: duration.optional(),
     startTimeout: duration.optional(),
     keepUp: z.boolean().optional(),
+    wait: z.boolean().optional(),
 });
 
 /** A pool's settings as the program wrote them. */
@@ -86,9 +87,12 @@ const DEFAULTS = {
     walltime: "1h",
     separateMaster: false,
     idleTimeout: "10m",
-    queueTimeout: "1h",
+    queueTimeout: "1h" as string | undefined,
     startTimeout: "5m",
 };
+
+/** With `wait: false`, the work is queued already, and nobody is about to add to it. */
+const DEFAULTS_WITHOUT_WAIT = { idleTimeout: "15s", queueTimeout: undefined };
 
 /** A pool's settings with the site's preset and the defaults filled in. */
 export type PoolSpec = Omit<PoolSettings, "node" | "daos"> &
@@ -114,6 +118,7 @@ export function specOf(settings: PoolSettings): PoolSpec {
     const daos = typeof settings.daos === "object" ? defined(settings.daos) : {};
     return {
         ...DEFAULTS,
+        ...(settings.wait === false && DEFAULTS_WITHOUT_WAIT),
         ...site,
         ...defined(settings),
         nodes: settings.nodes,
@@ -124,6 +129,6 @@ export function specOf(settings: PoolSettings): PoolSpec {
 
 /** The settings that an allocation is made of. The others can change while it runs. */
 export function shapeOf(settings: PoolSettings): Partial<PoolSettings> {
-    const { via, idleTimeout, queueTimeout, startTimeout, keepUp, ...shape } = settings;
+    const { via, idleTimeout, queueTimeout, startTimeout, keepUp, wait, ...shape } = settings;
     return shape;
 }

@@ -14,6 +14,8 @@ const LONGEST_ASK_INTERVAL_MS = 30_000;
 const LONGEST_PAUSE_MS = 3000;
 /** Schedulers let a job stay on for a while after its walltime. */
 const LINGER_MS = 10 * 60_000;
+/** For a pool with no `queueTimeout`. */
+const LONGEST_QUEUE = "365d";
 /** How long a scheduler may take to show why it signalled a job, the drivers' grace included. */
 const REASON_WITHIN_MS = 40_000;
 
@@ -92,7 +94,9 @@ export class Watch {
     /** Polls for as long as an allocation can last. `problem` says what has not happened by then. */
     until<T>(look: () => Promise<T | false>, problem: string, { signal }: Progress): Promise<T> {
         const { host, spec } = this.pool;
-        const phases = [spec.queueTimeout, spec.startTimeout, spec.walltime].map(millisecondsOf);
+        const phases = [spec.queueTimeout ?? LONGEST_QUEUE, spec.startTimeout, spec.walltime].map(
+            millisecondsOf,
+        );
         const withinMs = phases.reduce((sum, each) => sum + each, LINGER_MS);
         return poll(look, {
             withinMs,

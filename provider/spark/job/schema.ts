@@ -38,6 +38,8 @@ const dataSchema = z.object({
     digest: z.string().optional(),
     /** For a job, the id of that run. */
     runId: z.string().optional(),
+    /** For a job that has yet to end on a pool with `wait: false`: the ids of the pool and of its launch, as "POOL/LAUNCH". */
+    queuedAs: z.string().optional(),
     /** For an ExternalDataset, how it is listed. It holds no secret. */
     selection: z.object({ include: list, exclude: list, access: accessSchema.optional() }).optional(),
 });

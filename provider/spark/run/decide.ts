@@ -107,7 +107,7 @@ export const isUnstored = (recorded: Run, stored: Run | undefined): boolean =>
     recorded.id !== stored?.id && recorded.follows === stored?.id;
 
 export const isOverdue = (job: Pick<Job, "timeout">, run: Run, now: number): boolean =>
-    now >= run.startedAt + (allowedMs(job, run) ?? Infinity);
+    (run.ranMs ?? now - run.startedAt) >= (allowedMs(job, run) ?? Infinity);
 
 function toChooseRun({ job, stored, recorded, spare, isLost, isMoving, isCurrent, done }: UpFacts): Action {
     // Work that is done asks nothing of the cluster, and so does not read the record.

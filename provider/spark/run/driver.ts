@@ -64,6 +64,9 @@ export interface Observation {
     trackingUrl?: string;
     /** When it ended, by the cluster's clock. */
     endedAt?: number;
+    /** See `Run`. */
+    ranMs?: number;
+    batchJobs?: Run["batchJobs"];
     /** Why the run is waiting, or the cluster's account of how it ended. */
     detail?: string;
     /** Someone stopped it on purpose, so it is not retried. */

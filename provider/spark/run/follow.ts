@@ -30,6 +30,8 @@ export async function withObservation(session: Session, run: Run, observation: O
         seen: true,
         applicationId: found.applicationId ?? run.applicationId,
         trackingUrl: found.trackingUrl ?? run.trackingUrl,
+        ranMs: found.ranMs ?? run.ranMs,
+        batchJobs: found.batchJobs ?? run.batchJobs,
     };
     if (!isActive(next) && found.endedAt) next.endedAt = Math.max(found.endedAt, run.startedAt);
     const fault = state === "succeeded" && (await faultOfOutputs(session, next));
@@ -38,7 +40,7 @@ export async function withObservation(session: Session, run: Run, observation: O
     if (untaken) return { ...next, untaken, error: detail };
     // A spare holds its run to the timeout from the inside.
     const now = (interrupted && next.endedAt) || Date.now() + (killed ? CLUSTER_MAY_BE_EARLY_MS : 0);
-    if (isOverdue(session.job, run, now) && (killed || run.warm)) {
+    if (isOverdue(session.job, next, now) && (killed || run.warm)) {
         const account = `It was stopped at its timeout of ${session.job.timeout}. Raise \`timeout\` to give it longer.`;
         return { ...next, stopped: true, error: account };
     }

@@ -4,7 +4,7 @@ import type { Ledger } from "../../ledger/ledger";
 import type { Fingerprint } from "../job/fingerprint";
 import type { Seals } from "../job/seals";
 import type { RunLocation } from "../submit/submission";
-import type { Resumed } from "../submit/submitted-run";
+import type { BatchJobUse, Resumed } from "../submit/submitted-run";
 import type { Place } from "./folder/place";
 
 const RUN_RECORD_VERSION = 1;
@@ -43,6 +43,10 @@ export interface Run {
     /** Milliseconds since the epoch. */
     startedAt: number;
     endedAt?: number;
+    /** How long it has run, where it may have waited for nodes since `startedAt`. Only this counts towards `timeout`. */
+    ranMs?: number;
+    /** See `SubmittedRun`. */
+    batchJobs?: BatchJobUse[];
     /** The first releases kept none. */
     origin?: Provenance;
     /** Its script is known to use `sparkyard_job`, so its result is not whole without its journal. */

@@ -113,14 +113,19 @@ class PoolSettings(TypedDict, total=False):
     """Where each allocation gets a folder for its configuration and logs. Every node must see it. With
     `via`, a relative path starts at the home folder there. Default: `~/.local/state/sparkyard/pools`."""
     idle_timeout: Input[str | None]
-    """The pool releases its nodes after this long with no job. Default: `"10m"`."""
+    """The pool releases its nodes after this long with no job. Default: `"10m"`, or `"15s"` with `wait:
+    False`."""
     queue_timeout: Input[str | None]
-    """How long to wait in the queue before withdrawing the request. Default: `"1h"`."""
+    """How long to wait in the queue before withdrawing the request. Default: `"1h"`, or no limit with
+    `wait: False`."""
     start_timeout: Input[str | None]
     """How long the workers have to join once the nodes are allocated. Default: `"5m"`."""
     keep_up: Input[bool | None]
     """Makes every `up` restore a pool that has ended. Default: False, only a job that has to run
     does."""
+    wait: Input[bool | None]
+    """With false, `up` ends once the batch job is queued. The pool's jobs that have `wait: False` are
+    queued with it, and run when the nodes come, with no Pulumi. Default: True."""
 
 
 class NodeSystem(TypedDict, total=False):
