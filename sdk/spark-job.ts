@@ -263,7 +263,7 @@ export class SparkJob extends SparkyardResource {
             inputs,
             [
                 ...["state", "applicationId", "trackingUrl", "runId", "result", "artifacts", "artifactsUri"],
-                ...["sourceRunId", "contentDigest"],
+                ...["sourceRunId", "contentDigest", "queuedAs"],
             ],
             options,
         );

@@ -25,7 +25,7 @@ export const unwatchedTrigger = (what: string): string =>
 /** By output, those that repeat it or are a digest of it. */
 const REPEATS: Record<string, string[] | undefined> = {
     digest: ["revision"],
-    runId: ["revision", "sourceRunId", "artifactsUri"],
+    runId: ["revision", "sourceRunId", "artifactsUri", "queuedAs"],
     artifacts: ["artifactsUri"],
     result: ["contentDigest"],
 };

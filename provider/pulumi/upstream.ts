@@ -12,13 +12,20 @@ export const MARK_OF_WORK: Record<string, string | undefined> = {
 };
 
 /** A resource lacks these if an earlier release stored it, or if they do not apply. */
-export const OPTIONAL_OUTPUTS = ["revision", "sourceRunId", "contentDigest", "artifactsUri", "selection"];
+export const OPTIONAL_OUTPUTS = [
+    "revision",
+    "sourceRunId",
+    "contentDigest",
+    "artifactsUri",
+    "selection",
+    "queuedAs",
+];
 
 /** For each kind that holds data, the outputs that make up its entry in a job's `data`. */
 const DATA: Record<string, Record<string, string> | undefined> = {
     HdfsDataset: { uri: "uri", digest: "digest" },
     ExternalDataset: { uri: "uri", digest: "digest", selection: "selection" },
-    SparkJob: { uri: "artifactsUri", digest: "contentDigest", runId: "sourceRunId" },
+    SparkJob: { uri: "artifactsUri", digest: "contentDigest", runId: "sourceRunId", queuedAs: "queuedAs" },
 };
 
 /** How the SDK, which has objects, or the plugin, which has URNs, finds resources and reads them. */

@@ -1,4 +1,5 @@
 import type { Context } from "../../common/context";
+import type { PoolCluster } from "../../pool/pool";
 import { identityOf, kindOf } from "../../spark/clusters";
 import { readContents } from "../../spark/job/contents";
 import type { JobContents } from "../../spark/job/files";
@@ -9,6 +10,7 @@ import type { Job } from "../../spark/job/schema";
 import type { NameTest } from "../../spark/job/secrets";
 import { withModulesBundled } from "../../spark/job/zip";
 import { digestOfProduct, type Product } from "../../spark/run/folder/product";
+import { isActive } from "../../spark/run/record";
 import { productOf, type StoredJob as StoredRuns } from "../../spark/run/stored";
 import { withCodeArchive } from "../../spark/submit/code";
 import { runIdOf } from "../../spark/submit/submitted-run";
@@ -51,6 +53,13 @@ const shownProduct = (state: StoredJob): Product | undefined => state.result && 
 /** The run whose work the jobs downstream get. */
 export const sourceRunOf = (state: StoredJob): string => shownProduct(state)?.runId ?? runIdOf(state.run);
 
+/** What other jobs on its pool can be queued behind. */
+function queuedAs({ job: { cluster }, run }: StoredJob): string | undefined {
+    if (!isActive(run) || cluster.kind !== "pool") return undefined;
+    const { id, settings } = cluster as PoolCluster;
+    return settings.wait === false ? `${id}/${run.id}` : undefined;
+}
+
 export function outputs(state: StoredJob): Record<string, unknown> {
     const { run, result, artifacts } = state;
     const shown = run.reuses ?? run;
@@ -64,8 +73,9 @@ export function outputs(state: StoredJob): Record<string, unknown> {
         result: result ?? {},
         artifacts: artifacts ?? {},
         artifactsUri: (product ?? run).folder?.uri ?? "",
-        // These two are for `upstreamOf`, and not for programs.
+        // These are for `upstreamOf`, and not for programs.
         sourceRunId: sourceRunOf(state),
         contentDigest: product && digestOfProduct(product),
+        queuedAs: queuedAs(state),
     };
 }

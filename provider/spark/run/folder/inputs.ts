@@ -88,6 +88,8 @@ export async function writeInputs(
         cluster: { kind, ...cluster },
         ...job
     } = source.job;
+    // It says when the run may start, and not what it is made from.
+    job.data &&= job.data.map(({ queuedAs, ...read }) => read);
     const { data, places, secrets } = masked(
         { ...job, cluster, properties: contents.properties },
         context.secrets,
