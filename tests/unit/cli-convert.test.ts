@@ -218,9 +218,42 @@ test.each([
         "spark.executor.instances": "36",
     });
     expect(pool.args).toMatchObject(settings);
+    const wait = "keepUp" in settings ? undefined : false;
+    expect(pool.args.wait).toBe(wait);
     expect(jobs.map(({ args }) => args)).toEqual(
-        job ? [{ cluster: { kind: "pool", name: "pool" }, ...job }] : [],
+        job ? [{ cluster: { kind: "pool", name: "pool" }, wait, ...job }] : [],
     );
+});
+
+test("each batch submit has its own pool, which follows the jobs that the script waits for, and no other", () => {
+    const submit = "submit-spark.sh -b -l select=2";
+    const script = `spark-submit first.py; ${submit} a.py; timeout 60 ${submit} b.py; spark-submit last.py`;
+    const declared = resources(script).map(({ name, args, options }) => [
+        name,
+        args.cluster?.name,
+        args.timeout,
+        options?.dependsOn.map((each: { name: string }) => each.name),
+    ]);
+    expect(declared).toEqual([
+        ["first", undefined, undefined, undefined],
+        ["pool", undefined, undefined, ["first"]],
+        ["a", "pool", undefined, ["first"]],
+        ["pool2", undefined, undefined, ["first"]],
+        ["b", "pool2", undefined, ["first"]],
+        ["last", undefined, undefined, ["first"]],
+    ]);
+    expect(notesOn(script)).toMatch(/a pool of its own[^]*`timeout` is left out/);
+});
+
+test.each([
+    ["typescript", "wait: false", "export const poolJobId = pool.jobId;"],
+    ["python", "wait=False", 'pulumi.export("pool_job_id", pool.job_id)'],
+    ["yaml", "wait: false", "poolJobId: ${pool.jobId}"],
+] as const)("in %s, a batch submit waits for nothing and gives its id", (language, noWait, id) => {
+    const { program } = convertScript(POOL_SUBMITS.switches, language);
+    expect(program.split(noWait)).toHaveLength(3);
+    expect(program).toContain(id);
+    expect(convertScript(POOL_SUBMITS.jar, language).program).not.toContain(noWait);
 });
 
 test("submit-spark.sh's switches and further resources", () => {

@@ -10,7 +10,7 @@ import { submissionsOf, type Submission } from "./shell";
 import { addPool } from "./sjst";
 import { ClusterOf } from "./values";
 
-/** Gives the job, if it has one. */
+/** Gives the job, if it has one that what follows has to wait for. */
 function add(submission: Submission, after: Resource[], draft: Draft): Resource | undefined {
     const { orcaMode: deployMode, words } = submission;
     const name = posix.basename(words[0]!);

@@ -136,10 +136,17 @@ export class Draft {
         return shared;
     }
 
-    addJob(name: string, args: Fields, { line, when }: Occurrence, after: Resource[]): Resource {
-        const job = { identifier: this.identifier(name), kind: "SparkJob" as const, args, line, when, after };
-        this.resources.push(job);
-        return job;
+    add(kind: Resource["kind"], name: string, args: Fields, at: Occurrence, after: Resource[]): Resource {
+        const resource = {
+            identifier: this.identifier(name),
+            kind,
+            args,
+            line: at.line,
+            when: at.when,
+            after,
+        };
+        this.resources.push(resource);
+        return resource;
     }
 
     private once(identity: unknown, name: string, add: (identifier: string) => void): string {

@@ -248,5 +248,5 @@ export function addJob(command: Submission, draft: Draft, options: JobOptions): 
         ...job,
     };
     refuseWhatPreviewWould(inputs, draft, line);
-    return draft.addJob(jobName(app, mainClass), inputs, command, options.after);
+    return draft.add("SparkJob", jobName(app, mainClass), inputs, command, options.after);
 }

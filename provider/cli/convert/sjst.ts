@@ -70,6 +70,32 @@ function storageOf({ resources, switches }: Request, line: number, draft: Draft)
     };
 }
 
+/** The tool makes a batch job of each submit, with nodes and a walltime of its own, so these share no pool. */
+function addBatchPool(settings: Fields, command: Submission, after: Resource[], draft: Draft): string {
+    if (draft.resources.some(({ kind, args }) => kind === "GpuWorkerPool" && args.wait === false)) {
+        draft.note(
+            0,
+            "Each batch submit has a pool of its own, and none waits for another. Jobs on one pool would share its wait in the queue, and its walltime.",
+        );
+    }
+    draft.note(
+        0,
+        "`pulumi up` ends once the batch job is queued. `sparkyard status` shows how it stands, and a later `up` collects the verdict.",
+    );
+    if (command.timeout !== undefined)
+        draft.note(command.line, "`timeout` is left out: it limits the submit, and not the job.");
+    // It follows the earlier jobs itself, or its nodes could come while there is nothing to run.
+    return draft.add("GpuWorkerPool", "pool", { ...settings, wait: false }, command, after).identifier;
+}
+
+function addInteractivePool(settings: Fields, command: Submission, draft: Draft): string {
+    const waiting = { ...settings, queueTimeout: "30m", keepUp: true };
+    const pool = draft.share("GpuWorkerPool", "pool", waiting, command);
+    draft.note(command.line, `\`sparkyard exec ${pool}\` opens the shell on the master.`);
+    return pool;
+}
+
+/** Gives the job, if it has one that the script waits for. */
 export function addPool(command: Submission, after: Resource[], draft: Draft): Resource | undefined {
     const { line } = command;
     const request = parse(command, draft);
@@ -77,43 +103,38 @@ export function addPool(command: Submission, after: Resource[], draft: Draft): R
     const { walltime, select, filesystems, ...resources } = request.resources;
     const [, nodes, chunk] = /^([^:+=]+)(?::([^+]+))?$/.exec(select ?? "") ?? [];
     if (!nodes) throw faultAt(line, "the number of nodes is not given.", "Add it as -l select=2.");
-    const interactive = switches.has("I") || job.length === 0;
+    const isBatch = !switches.has("I") && job.length > 0;
 
-    const pool = draft.share(
-        "GpuWorkerPool",
-        "pool",
-        {
-            site: "aurora",
-            account: values.A,
-            queue: values.q,
-            walltime: walltime && durationOf(walltime, line, draft),
-            nodes: numberOf(nodes),
-            select: chunk,
-            ...storageOf(request, line, draft),
-            resources,
-            separateMaster: switches.has("y") || undefined,
-            oapMllib: switches.has("b")
-                ? undefined
-                : { jar: draft.setting("oapMllibJar", "OAP MLlib's jar on Aurora") },
-            // As the tool does, so that the logs lie on a file system that the job has asked for.
-            outputDir: values.o ?? ".",
-            queueTimeout: interactive ? "30m" : undefined,
-            keepUp: interactive || undefined,
-        },
-        command,
-    );
+    const settings = {
+        site: "aurora",
+        account: values.A,
+        queue: values.q,
+        walltime: walltime && durationOf(walltime, line, draft),
+        nodes: numberOf(nodes),
+        select: chunk,
+        ...storageOf(request, line, draft),
+        resources,
+        separateMaster: switches.has("y") || undefined,
+        oapMllib: switches.has("b")
+            ? undefined
+            : { jar: draft.setting("oapMllibJar", "OAP MLlib's jar on Aurora") },
+        // As the tool does, so that the logs lie on a file system that the job has asked for.
+        outputDir: values.o ?? ".",
+    };
     draft.note(
         0,
         "env_aurora.sh and env_local.sh are not read: sizes follow from `site`. Put what you changed in `conf`.",
     );
-    if (interactive) draft.note(line, `\`sparkyard exec ${pool}\` opens the shell on the master.`);
+    const pool = isBatch
+        ? addBatchPool(settings, command, after, draft)
+        : addInteractivePool(settings, command, draft);
     if (job.length === 0) return undefined;
 
     const example = job[0] === "run-example";
+    const words = ["spark-submit", ...job.slice(example ? 1 : 0)];
     const placement = { cluster: new Reference(pool, "cluster"), inCluster: false };
-    return addJob({ ...command, words: ["spark-submit", ...job.slice(example ? 1 : 0)] }, draft, {
-        after,
-        placement,
-        example,
-    });
+    if (!isBatch) return addJob({ ...command, words }, draft, { after, placement, example });
+    const queued = { ...placement, job: { wait: false, timeout: undefined } };
+    addJob({ ...command, words }, draft, { after, placement: queued, example });
+    return undefined;
 }

@@ -87,7 +87,7 @@ export class Program {
             ...this.maskedIn(variables, ["environment", "activation", "variables"], args.env),
             ...(args.env as Fields),
         };
-        const { identifier } = this.draft.addJob(record.name, args, ALWAYS, []);
+        const { identifier } = this.draft.add("SparkJob", record.name, args, ALWAYS, []);
         this.draft.exports = exported.map((output) => [output, identifier, output]);
     }
 

@@ -1,5 +1,5 @@
 /** What the programs of all languages have in common. */
-import type { Draft, Export, Setting } from "../draft";
+import type { Draft, Export, Resource, Setting } from "../draft";
 import { readable } from "../holes";
 import { Expression, type Fields, type Value } from "../values";
 
@@ -49,12 +49,24 @@ export function commented(notes: string[], mark: string): string[] {
     return notes.length > 0 ? [`${mark} To check:`, ...lines] : [];
 }
 
+/** A pool that is left in the queue also gives its batch job's id, as the submit did. */
+function outputsOf({ kind, args }: Resource): string[] {
+    if (kind === "CondaArchive") return [];
+    return kind === "GpuWorkerPool" && args.wait === false ? ["state", "jobId"] : ["state"];
+}
+
 /** Unless the draft names its own, the stack's outputs are the states of its jobs and pools. */
-export const exportsOf = (draft: Draft): Export[] =>
-    draft.exports ??
-    draft.resources
-        .filter(({ kind }) => kind !== "CondaArchive")
-        .map(({ identifier }) => [draft.identifier(`${identifier} state`), identifier, "state"]);
+export function exportsOf(draft: Draft): Export[] {
+    const exportOf = ({ identifier }: Resource, output: string): Export => [
+        draft.identifier(`${identifier} ${output}`),
+        identifier,
+        output,
+    ];
+    return (
+        draft.exports ??
+        draft.resources.flatMap((each) => outputsOf(each).map((output) => exportOf(each, output)))
+    );
+}
 
 export const inSections = (sections: string[][]): string =>
     sections

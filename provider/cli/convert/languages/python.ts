@@ -72,7 +72,7 @@ class Writer {
     }
 
     output(identifier: string, name: string): string {
-        const output = `${variable(identifier)}.${name}`;
+        const output = `${variable(identifier)}.${snakeCase(name)}`;
         return this.outline.isConditional(identifier)
             ? `${output} if ${variable(identifier)} else None`
             : output;
