@@ -7,11 +7,12 @@ import { digestOf } from "../common/digest";
 import { UserError } from "../common/errors";
 import type { HealthCheck } from "../common/health";
 import { formatBytes } from "../common/units";
-import { type Host, hostFor, localHost } from "../host";
+import { hostFor, localHost } from "../host";
 import { cachePath } from "../host/folders";
 import { findPython } from "../host/python";
-import { defaultSparkVersion, findSpark, hasPyspark, javaVersion, siteSparkHome } from "../host/spark";
-import { poolCheck } from "../pool/health";
+import { javaVersion } from "../host/spark";
+import { checkSpark } from "../host/spark-health";
+import { poolCheck, poolSparkCheck } from "../pool/health";
 import type { StoredArchive } from "../resources/conda-archive/state";
 import type { StoredDataset } from "../resources/hdfs-dataset/state";
 import { accessOfJob, upkeepOf, upkeepOfAllKinds } from "../spark/clusters";
@@ -20,30 +21,6 @@ import { storeChecks } from "../storage/health";
 import { externalCheck } from "./external";
 import { isJob, isPool, jobOf, poolFor } from "./runs";
 import { noPulumi, plainContext, type Resource } from "./stack";
-
-function assertFit(spark: string, java: string): void {
-    const major = parseInt(java.replace(/^1\./, ""));
-    if (!(parseInt(spark) >= 4 && major < 17)) return;
-    const remedy = 'Set JAVA_HOME to Java 17, or give jobs sparkVersion: "3.5.6".';
-    throw new UserError(`Spark ${spark} needs Java 17 or later, and this is Java ${major}.`, remedy);
-}
-
-/** It installs nothing: where a job would, that is said. */
-async function checkSpark(job: Partial<Job>, host: Host, context: Context): Promise<string> {
-    const java = await javaVersion(host);
-    const { sparkHome, sparkVersion, environment } = job;
-    if (!sparkHome && !sparkVersion && environment?.pyspark) return "the pyspark of the job's environment";
-    const onMachine = await siteSparkHome(host);
-    if (!sparkHome && (sparkVersion || !onMachine)) {
-        const wanted = sparkVersion ?? (await defaultSparkVersion(host));
-        assertFit(wanted, java);
-        if (await hasPyspark(host, wanted)) return `pyspark ${wanted}, in the cache`;
-        return `pyspark ${wanted}, which the first job that needs it installs into the cache`;
-    }
-    const { version, home } = await findSpark({ sparkHome }, host, context);
-    assertFit(version, java);
-    return `${version} in ${home}`;
-}
 
 async function checkPython(): Promise<string> {
     const { executable, version } = await findPython();
@@ -75,26 +52,35 @@ async function checkCache(): Promise<string> {
     return `${cachePath()}, with ${formatBytes(bavail * bsize)} free`;
 }
 
+/** Whether a job chooses no Spark, and so gets that of this machine. */
+async function takesMachineSpark({ cluster, sparkHome, sparkVersion, environment }: Job): Promise<boolean> {
+    const chooses = cluster.via || sparkHome || sparkVersion || environment?.pyspark;
+    return !chooses && !(await upkeepOf(cluster)).bringsSpark?.(cluster);
+}
+
 async function jobChecks(job: Job, context: Context): Promise<HealthCheck[]> {
-    const { cluster, sparkHome, sparkVersion, resultFile } = job;
+    const { cluster, sparkHome, sparkVersion, environment, resultFile } = job;
     const upkeep = await upkeepOf(cluster);
-    const choice = [cluster.via, sparkHome, sparkVersion];
+    const choice = { sparkHome, sparkVersion, isPackaged: Boolean(environment?.pyspark) };
     const spark = {
         name: `Spark of ${context.name}`,
-        key: digestOf(choice),
-        run: () => checkSpark(job, hostFor(cluster.via), context),
+        key: digestOf([cluster.via, choice]),
+        run: () => checkSpark(choice, hostFor(cluster.via), context),
     };
+    const isCheckedElsewhere = upkeep.bringsSpark?.(cluster) || (await takesMachineSpark(job));
     return [
-        // A job that chooses none of these gets this machine's Spark, which is checked anyway.
-        ...(choice.some(Boolean) && !upkeep.bringsSpark?.(cluster) ? [spark] : []),
+        ...(isCheckedElsewhere ? [] : [spark]),
         ...(upkeep.checks?.(job, context) ?? []),
         ...storeChecks(resultFile?.replace(/[^/]*$/, ""), accessOfJob(job), context),
     ];
 }
 
-export async function resourceChecks(resource: Resource): Promise<HealthCheck[]> {
-    const { name, kind, context } = resource;
-    if (isPool(resource)) return [poolCheck(name, poolFor(resource))];
+async function resourceChecks(resource: Resource): Promise<HealthCheck[]> {
+    const { kind, context } = resource;
+    if (isPool(resource)) {
+        const pool = poolFor(resource);
+        return [poolCheck(context.name, pool), poolSparkCheck(pool, context)];
+    }
     if (isJob(resource)) return jobChecks(jobOf(resource), context);
     if (!resource.state) return [];
     if (kind === "ExternalDataset") return [externalCheck(resource)];
@@ -106,15 +92,26 @@ export async function resourceChecks(resource: Resource): Promise<HealthCheck[]>
     return storeChecks(published?.uri ?? content.readyUri, access, context);
 }
 
-/** This machine, and the systems that its variables point to. */
-export async function machineChecks(): Promise<HealthCheck[]> {
+/** Where there is no job or pool yet, the first may need it. */
+async function needsMachineSpark(resources: Resource[]): Promise<boolean> {
+    if (!resources.some((each) => isJob(each) || isPool(each))) return true;
+    const takers = await Promise.all(resources.filter(isJob).map(jobOf).map(takesMachineSpark));
+    return takers.includes(true);
+}
+
+/** This machine, the systems that its variables point to, and those that the resources use. */
+export async function checksFor(resources: Resource[]): Promise<HealthCheck[]> {
     const context = plainContext();
-    return [
+    const needsSpark = await needsMachineSpark(resources);
+    const all: HealthCheck[] = [
         { name: "Pulumi", run: checkPulumi },
-        { name: "Java", run: () => javaVersion(localHost) },
+        ...(needsSpark ? [{ name: "Java", run: () => javaVersion(localHost) }] : []),
         { name: "Python", run: checkPython },
-        { name: "Spark", run: () => checkSpark({}, localHost, context) },
+        ...(needsSpark ? [{ name: "Spark", run: () => checkSpark({}, localHost, context) }] : []),
         { name: "Cache", run: checkCache },
         ...(await upkeepOfAllKinds()).flatMap((upkeep) => upkeep.machineChecks?.(context) ?? []),
+        ...(await Promise.all(resources.map(resourceChecks))).flat(),
     ];
+    // Twenty jobs on one cluster need one check of it.
+    return all.filter(({ key }, at) => !key || all.findIndex((other) => other.key === key) === at);
 }

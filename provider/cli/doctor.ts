@@ -1,7 +1,7 @@
 import { isExpected, messageOf, UserError } from "../common/errors";
 import type { HealthCheck } from "../common/health";
 import { projectFile } from "../pulumi/project";
-import { machineChecks, resourceChecks } from "./checks";
+import { checksFor } from "./checks";
 import { EXIT, mask, type Options, printJson, printTable } from "./output";
 import { promptly } from "./promptly";
 import { readStack } from "./stack";
@@ -27,26 +27,21 @@ async function findingOf({ name, run }: HealthCheck): Promise<Finding> {
 }
 
 /** A project that has no stack yet is no fault: the machine is worth checking before the first `up`. */
-async function stackChecks(options: Options): Promise<HealthCheck[]> {
-    if (!projectFile() && !options.stack) return [];
+async function checksOf(options: Options): Promise<HealthCheck[]> {
+    if (!projectFile() && !options.stack) return checksFor([]);
     try {
-        return (await Promise.all((await readStack(options)).map(resourceChecks))).flat();
+        return await checksFor(await readStack(options));
     } catch (error) {
         const isNew =
             !options.stack && /no stack selected|PULUMI_ACCESS_TOKEN must be set/.test(messageOf(error));
-        return [
-            {
-                name: "Stack",
-                run: () => (isNew ? Promise.resolve("none is selected yet") : Promise.reject(error)),
-            },
-        ];
+        const run = (): Promise<string> =>
+            isNew ? Promise.resolve("none is selected yet") : Promise.reject(error);
+        return [...(await checksFor([])), { name: "Stack", run }];
     }
 }
 
 export async function doctor(options: Options): Promise<number> {
-    const all = [...(await machineChecks()), ...(await stackChecks(options))];
-    // Twenty jobs on one cluster need one check of it.
-    const checks = all.filter(({ key }, at) => !key || all.findIndex((other) => other.key === key) === at);
+    const checks = await checksOf(options);
     const { default: map } = await import("p-map");
     const findings = await map(checks, findingOf, { concurrency: CHECKS_AT_ONCE });
     if (options.json) printJson(findings);

@@ -55,7 +55,7 @@ async function homesOf(launchers: string[], host: Host, parcel = ""): Promise<st
         .filter(Boolean);
 }
 
-const isTooOld = (version: string): boolean => /^([0-2]|3\.0)\./.test(version);
+export const isTooOld = (version: string): boolean => /^([0-2]|3\.0)\./.test(version);
 
 /** The host's own Spark, if it has one. One that is too old is passed over where there is another. */
 export async function siteSparkHome(host: Host, parcel = ""): Promise<string | undefined> {

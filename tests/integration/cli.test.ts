@@ -245,7 +245,7 @@ describe("doctor", () => {
             const place = { folder: scratch("empty"), env: { SPARKYARD_CACHE_DIR: cache } };
             return (await sparkyardJson(place, "doctor")).find(({ check }: any) => check === "Spark").detail;
         };
-        expect(await sparkWith(scratch("cache"))).toContain("the first job that needs it installs");
+        expect(await sparkWith(scratch("cache"))).toContain("that names no Spark of its own installs");
         expect(await sparkWith(warmCache())).toBe(`pyspark ${SPARK_VERSION}, in the cache`);
     });
 
