@@ -77,6 +77,17 @@ export interface PoolSettings {
     networkInterface?: string;
     /** Spark's folder on the nodes. Default: what `modules` and `setup` provide; with neither, the login node's Spark. */
     sparkHome?: string;
+    /**
+     * A folder on each node's own disk, such as `"/local/scratch"` or `"$TMPDIR"`, with variables expanded on the node.
+     * Spark's temporary files go there, each job's environment is unpacked there, and both are cleared with the batch job.
+     * Default: temporary files go to the scheduler's TMPDIR or to /tmp, and environments stay on the shared file system.
+     */
+    scratchDir?: string;
+    /**
+     * A command to put before Spark's daemons and the drivers, such as `["apptainer", "exec", "--nv", "image.sif"]`.
+     * A list is taken word for word, and a string is split and expanded by bash on each node. Spark is looked for inside it.
+     */
+    launchPrefix?: string | string[];
     /** Spark settings for the daemons, and defaults for every job. */
     conf?: Record<string, string | number | boolean>;
     /** Uses OAP MLlib, from this jar on the nodes. `device` is `"GPU"` where they have one. Default: Spark's own MLlib. */

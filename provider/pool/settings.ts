@@ -13,6 +13,29 @@ const directiveText = z
 const word = z.string().regex(/^[^\s\p{Cc}"'\\#]+$/u, "must be one word, with no space or quote.");
 const atMost = (limit: number): string => `must be at most ${limit}.`;
 
+/** The variables that runtime/scratch.py expands. */
+const VARIABLE = /\$(?:[A-Za-z_]\w*|\{[A-Za-z_]\w*(?::-[^${}]*)?\})/g;
+const scratchDir = name
+    .regex(/^(\/|\$|~(\/|$))/, 'is not a full path. Write it as "/local/scratch" or "$TMPDIR".')
+    .refine(
+        (path) => !/[$`]/.test(path.replace(VARIABLE, "")),
+        "can expand only $NAME, ${NAME} and ${NAME:-default}. Export anything else as a variable in `setup`.",
+    )
+    .refine(
+        (path) => !/[\p{Cc},:"\\]/u.test(path.replace(VARIABLE, "")),
+        "holds a comma, colon, double quote, backslash or line break, which Spark cannot take. Name another folder.",
+    );
+const launchPrefix = z.union([
+    name,
+    z
+        .array(text)
+        .refine(([program]) => program?.trim() !== "", "starts with an empty word. Name a program.")
+        .refine(
+            ([program = "", ...rest]) => rest.length > 0 || !/^[^/]*\s/.test(program),
+            "has a whole command in one word. Split it into words, or give it as a string instead of a list.",
+        ),
+]);
+
 export const poolSettings = z.strictObject({
     site: z.enum(["aurora", "polaris"]).optional(),
     via: sshHost.optional(),
@@ -57,6 +80,8 @@ export const poolSettings = z.strictObject({
     env: z.record(variableName, text).optional(),
     networkInterface: word.optional(),
     sparkHome: name.optional(),
+    scratchDir: scratchDir.optional(),
+    launchPrefix: launchPrefix.optional(),
     conf: z.record(name, z.union([text, z.number(), z.boolean()])).optional(),
     oapMllib: z.strictObject({ jar: name, device: z.enum(["GPU", "CPU"]).optional() }).optional(),
     daos: z
@@ -123,6 +148,7 @@ export function specOf(settings: PoolSettings): PoolSpec {
         ...defined(settings),
         nodes: settings.nodes,
         node: { cores, memory, gpus, gpuVendor },
+        launchPrefix: settings.launchPrefix?.length ? settings.launchPrefix : undefined,
         daos: settings.daos ? { module: "daos", filesystem: "daos_user_fs", jars: [], ...daos } : undefined,
     };
 }

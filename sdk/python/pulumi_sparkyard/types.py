@@ -101,6 +101,15 @@ class PoolSettings(TypedDict, total=False):
     spark_home: Input[str | None]
     """Spark's folder on the nodes. Default: what `modules` and `setup` provide; with neither, the login
     node's Spark."""
+    scratch_dir: Input[str | None]
+    """A folder on each node's own disk, such as `"/local/scratch"` or `"$TMPDIR"`, with variables
+    expanded on the node. Spark's temporary files go there, each job's environment is unpacked there, and
+    both are cleared with the batch job. Default: temporary files go to the scheduler's TMPDIR or to
+    /tmp, and environments stay on the shared file system."""
+    launch_prefix: Input[str | Sequence[Input[str]] | None]
+    """A command to put before Spark's daemons and the drivers, such as `["apptainer", "exec", "--nv",
+    "image.sif"]`. A list is taken word for word, and a string is split and expanded by bash on each
+    node. Spark is looked for inside it."""
     conf: Input[Mapping[str, Input[str | float | bool]] | None]
     """Spark settings for the daemons, and defaults for every job."""
     oap_mllib: Input[PoolOapMllib | None]
