@@ -17,7 +17,7 @@ import {
 import { type JobSettings, languageOf } from "../job/schema";
 import { ACTIVATOR_NAME, activatorScript } from "./activation";
 import { carriedByEntry, ENTRY_NAME, entryScript } from "./entry";
-import { environmentFile } from "./environment";
+import { environmentFile, type NodeArchive } from "./environment";
 import { gpuIsolation } from "./gpus";
 import {
     ARTIFACTS_VARIABLE,
@@ -51,6 +51,8 @@ export interface Submitter {
     example(name: string): string | Promise<string>;
     /** Where the job's environment lies unpacked for the driver. Without it, the driver uses the shipped one. */
     prefix?: string;
+    /** Where each node has a copy of its own, which the activator takes in place of `prefix`. */
+    nodeArchive?: NodeArchive;
     /** The executors see `prefix` too, so the environment is not shipped. */
     sharesFiles?: boolean;
     /** Variables for the driver and the executors, which the job's `env` overrides. */
@@ -131,7 +133,7 @@ export async function assemble(
     submitter: Submitter,
     context: Context,
 ): Promise<Assembly> {
-    const { spark, folder, target, host, prefix } = submitter;
+    const { spark, folder, target, host, prefix, nodeArchive } = submitter;
     const files = await placeFiles(job, contents.files, submitter, context);
     const runFiles: Record<string, string> = {};
 
@@ -162,7 +164,8 @@ export async function assemble(
 
     const isActivated = job.environment && languageOf(job) !== "jvm" && !target.takesNoEntry;
     const activator = isActivated ? join(folder, ACTIVATOR_NAME) : undefined;
-    if (activator) runFiles[ACTIVATOR_NAME] = await activatorScript(job, contents.properties, prefix);
+    if (activator)
+        runFiles[ACTIVATOR_NAME] = await activatorScript(job, contents.properties, prefix, nodeArchive);
     if (activator && !submitter.sharesFiles) files.push({ role: "files", uri: fileUri(activator) });
 
     const isolation = await gpuIsolation(job, contents, submitter, context);

@@ -11,7 +11,7 @@ import {
     unpackedPrefix,
 } from "../../packing";
 import { ENVIRONMENT_ALIAS, type LocalFile } from "../job/files";
-import { placeOnHost } from "./staging";
+import { placeOnHost, type Staged } from "./staging";
 
 const UNPACK = `
 mkdir -p "$(dirname "$2")" && draft=$(mktemp -d "$2.XXXXXX") || exit
@@ -33,6 +33,23 @@ export function environmentFile(environment: EnvironmentReference, context: Cont
     };
 }
 
+async function assertRunsOnHost(environment: EnvironmentReference, host: Host): Promise<void> {
+    const [system = "", machine = ""] = (await runOrThrow(host, ["uname", "-sm"])).trim().split(" ");
+    assertRunsOn(environment, platformOf(system, machine), `the driver on ${host.via ?? "this machine"}`);
+}
+
+/** An archive on a pool's shared file system, which each node unpacks for itself. */
+export type NodeArchive = Staged;
+
+export async function archiveForNodes(
+    host: Host,
+    environment: EnvironmentReference,
+    context: Context,
+): Promise<NodeArchive> {
+    await assertRunsOnHost(environment, host);
+    return placeOnHost(host, environmentFile(environment, context), context);
+}
+
 /** The environment's prefix on a host. It is sent and unpacked there once. */
 export async function environmentOn(
     host: Host,
@@ -48,8 +65,7 @@ export async function environmentOn(
     return withLock(cachePath("locks", `${environment.digest}-${encodeURIComponent(host.via)}`), async () => {
         const usual = await prefixOf(environment.digest);
         if (await isThere(usual)) return usual;
-        const [system = "", machine = ""] = (await runOrThrow(host, ["uname", "-sm"])).trim().split(" ");
-        assertRunsOn(environment, platformOf(system, machine), `the driver on ${host.via}`);
+        await assertRunsOnHost(environment, host);
         const archive = await placeOnHost(host, environmentFile(environment, context), context);
         const prefix = await prefixOf(archive.digest);
         if (prefix !== usual && (await isThere(prefix))) return prefix;

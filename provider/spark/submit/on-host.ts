@@ -11,7 +11,7 @@ import { type JobSettings, languageOf } from "../job/schema";
 import { assemble, PROPERTIES_NAME, type Submitter } from "./assemble";
 import { prepareBigdl } from "./bigdl";
 import { ROOT_VARIABLE, workingPlace } from "./code";
-import { environmentOn } from "./environment";
+import { archiveForNodes, environmentOn } from "./environment";
 import { findExample, sparkFor } from "./installation";
 import { workingFolder } from "./outputs";
 import type { SubmitPlan, Target } from "./plan";
@@ -43,6 +43,8 @@ export interface SubmitRecipe extends Pick<Submitter, "sharesFiles" | "env" | "j
     tethered?: boolean;
     /** Whether the command may wait for hours before it starts. */
     isQueued?: boolean;
+    /** Whether the environment is unpacked on each node of a pool, and not on the host. */
+    unpacksOnNodes?: boolean;
 }
 
 export interface HostSubmission extends Submission {
@@ -77,13 +79,18 @@ export async function prepareSubmission(
     const isDriverHere = target.deployMode === "client";
     // BigDL's launcher runs the script on the host first, also in cluster mode.
     const startsHere = isDriverHere || job.launcher === "python";
-    const prefix = environment && startsHere ? await environmentOn(host, environment, context) : undefined;
+    // Of a jar's processes only the driver has the environment, and no activator.
+    const isOnNodes = environment && recipe.unpacksOnNodes && languageOf(job) !== "jvm";
+    const nodeArchive = isOnNodes ? await archiveForNodes(host, environment, context) : undefined;
+    if (nodeArchive) stage(nodeArchive);
+    const isOnHost = environment && startsHere && !nodeArchive;
+    const prefix = isOnHost ? await environmentOn(host, environment, context) : undefined;
     const process = new DetachedProcess(host, location.folder);
     const start = { id: runIdOf(run), host, scratch: process.scratchFolder, isQueued: recipe.isQueued };
     const place = contents.code && startsHere ? await workingPlace(contents.code, start, context) : undefined;
     const variables = { ...target.variables, ...(place ? { [ROOT_VARIABLE]: place.root } : {}) };
     const submitter: Submitter = {
-        ...{ spark, host, prefix },
+        ...{ spark, host, prefix, nodeArchive },
         target: { ...target, variables },
         run,
         folder: location.folder,
@@ -142,7 +149,7 @@ export async function prepareSubmission(
 
     return {
         ...{ plan, location, launch, writeRunFiles, uses },
-        environment: prefix ? { prefix, activator } : undefined,
+        environment: (prefix ?? nodeArchive) ? { prefix, activator } : undefined,
         journal: recipe.journal,
         lastsForRun: isDriverHere,
         async stage() {

@@ -20,8 +20,8 @@ export interface Submission {
     user?: string;
     /** See `Run`. */
     journal?: string;
-    /** For a driver on a host: where its environment lies there, and the program that activates it. */
-    environment?: { prefix: string; activator?: string };
+    /** For a driver on a host: where its environment lies, unless each node has a copy, and what activates it. */
+    environment?: { prefix?: string; activator?: string };
     /** The staged files that the run needs. */
     uses: string[];
     /** Whether spark-submit runs for as long as the job, and so counts against the limit on submits. */

@@ -38,7 +38,7 @@ export function requestFor(
             : commandOf({ ...plan, propertiesFile: spooled.propertiesFile }),
         cwd: launch.cwd ?? spooled.folder,
         env: Object.fromEntries(variables.map(([name, value]) => [name, value ?? null])),
-        path: environment ? [posix.join(environment.prefix, "bin")] : [],
+        path: environment?.prefix ? [posix.join(environment.prefix, "bin")] : [],
         properties: formatProperties(isScript ? defaultsOfScript(plan) : plan.conf),
         timeoutSeconds: launch.timeoutMs && launch.timeoutMs / 1000,
     };
