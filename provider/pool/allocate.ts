@@ -6,9 +6,10 @@ import { formatDuration } from "../common/units";
 import { type Allocation, isWaiting } from "./allocation";
 import { type BatchJob, batchJobsOf, cancelJob, isUnfinished } from "./batch-jobs";
 import { changedWalltime, explain, hindranceOf } from "./explain";
-import { createFolder, readShape, removeSecrets, renewLease } from "./folder";
+import { createFolder, keepsQueue, markReleased, readShape, removeSecrets, renewLease } from "./folder";
+import { thoseAfter } from "./follow-ups";
 import { plan } from "./plan";
-import type { Pool } from "./pool";
+import { attended, type Pool } from "./pool";
 import { chooseSpark } from "./spark";
 import { removeTickets, writeTicket } from "./tickets";
 import { Watch, withStatus } from "./watch";
@@ -19,7 +20,10 @@ const LONGEST_RELEASE_POLL_MS = 10_000;
 /** The allocation that the pool has now, or undefined. Changes nothing. */
 export async function findAllocation(pool: Pool): Promise<Allocation | undefined> {
     const oldest = (await batchJobsOf(pool)).find(isUnfinished);
-    return oldest && withStatus(pool, oldest, oldest.job);
+    if (!oldest) return undefined;
+    const allocation = await withStatus(pool, oldest, oldest.job);
+    const followUps = thoseAfter(allocation.jobId, oldest.later);
+    return followUps.length > 0 ? { ...allocation, followUps } : allocation;
 }
 
 /** Ends the pool's allocations, and returns once the scheduler has their nodes back. */
@@ -30,11 +34,16 @@ export async function release(pool: Pool, progress: Progress): Promise<void> {
         const jobs = await batchJobsOf(pool);
         for (const each of jobs) {
             // A job on its way to another server cannot be cancelled yet.
-            const isDue = !met.has(each.folder) || each.job.isUnknown || isWaiting(each.job);
+            const known = met.get(each.folder);
+            const hasNew = !known || each.later.some((id) => !known.later.includes(id));
+            const isDue = hasNew || isWaiting(each.job) || (each.job.isUnknown && each.later.length === 0);
+            if (isUnfinished(each) && !known) await markReleased(pool, each.folder);
             if (isUnfinished(each) && isDue) await cancelJob(pool, each);
             met.set(each.folder, each);
         }
-        left = jobs.filter(isUnfinished).map(({ jobId }) => jobId);
+        left = jobs
+            .filter(isUnfinished)
+            .map(({ jobId, job, later }) => (job.state === "ended" ? later[0]! : jobId));
         if (left.length > 0) progress.status(`releasing job ${left.join(", ")}`);
         return left.length === 0;
     }
@@ -127,9 +136,23 @@ async function settle(pool: Pool, allocation: Allocation, progress: Progress): P
     return watch.until(look, `The pool's job ${allocation.jobId} is not ready`, progress);
 }
 
+const isUsable = async (pool: Pool, found: Allocation): Promise<boolean> =>
+    found.state !== "ended" && (await readShape(pool, found.folder)) === pool.shape;
+
+/** An allocation that may still be in the queue: the one that the pool has, else a new one. One caller at a time. */
+export async function request(pool: Pool, context: Context): Promise<Allocation> {
+    const found = await findAllocation(pool);
+    if (found && (await isUsable(pool, found)) && (await keepsQueue(pool, found.folder))) {
+        await renewLease(pool, found.folder);
+        return found;
+    }
+    if (found) await release(pool, context);
+    return new Watch(pool, await submit(pool, context)).look();
+}
+
 async function allocate(pool: Pool, context: Context): Promise<Allocation> {
     const found = await findAllocation(pool);
-    if (found && found.state !== "ended" && (await readShape(pool, found.folder)) === pool.shape) {
+    if (found && (await isUsable(pool, found))) {
         await renewLease(pool, found.folder);
         const settled = found.state === "ready" ? found : await settle(pool, found, context);
         if (settled.state === "ready") return settled;
@@ -158,7 +181,7 @@ export async function ensureReady(pool: Pool, context: Context): Promise<Allocat
     if (!underWay.has(jobName)) {
         underWay.set(
             jobName,
-            allocate(pool, context).finally(() => underWay.delete(jobName)),
+            allocate(attended(pool), context).finally(() => underWay.delete(jobName)),
         );
     }
     const ready = await underWay.get(jobName)!;

@@ -1,14 +1,18 @@
 /** Which jobs a pool has with the scheduler: those that its tickets lead to, and those that bear its name. */
 import { posix } from "node:path";
 import type { AllocationId } from "./allocation";
+import { readStatus } from "./folder";
+import { followUpsIn } from "./follow-ups";
 import type { Pool } from "./pool";
-import { byAge, type SchedulerJob, UNLISTED } from "./schedulers";
+import { byAge, isSameJob, type SchedulerJob, UNLISTED } from "./schedulers";
 import { readTickets } from "./tickets";
 
 export interface BatchJob extends AllocationId {
     job: SchedulerJob;
     /** Its ticket. */
     file?: string;
+    /** The other jobs of its folder that may be unfinished, oldest first. */
+    later: string[];
 }
 
 const ENDED: SchedulerJob = { state: "ended", isUnknown: true };
@@ -37,7 +41,19 @@ export async function describeJob(pool: Pool, { jobId, folder }: AllocationId): 
     return isNew || (await scheduler.find(host, jobName, spec)).includes(jobId) ? NOT_LISTED_YET : ENDED;
 }
 
-/** Oldest first. It includes jobs that have ended and still have a ticket. Changes nothing. */
+/** Those of a folder's follow-ups that may be unfinished. `named` is what the scheduler lists under the pool's name. */
+async function unfinishedFollowUps(pool: Pool, folder: string, named: string[]): Promise<string[]> {
+    const all = await followUpsIn(pool, folder);
+    const listed = all.filter((id) => named.includes(id));
+    if (all.length === 0 || listed.length > 0) return listed;
+    // They are over, or a site has renamed them. The one that last had the nodes and the last one tell which.
+    const { jobId: latest } = (await readStatus(pool, folder)) ?? {};
+    for (const jobId of all.filter((id) => id === all.at(-1) || isSameJob(id, latest)))
+        if ((await describeJob(pool, { jobId, folder })).state !== "ended") return all;
+    return [];
+}
+
+/** One for each folder, oldest first. It includes those that have ended and still have a ticket. Changes nothing. */
 export async function batchJobsOf(pool: Pool): Promise<BatchJob[]> {
     const { host, scheduler, jobName, spec } = pool;
     // In this order, a job that is listed by its name has its id on its ticket.
@@ -45,20 +61,27 @@ export async function batchJobsOf(pool: Pool): Promise<BatchJob[]> {
     const jobs: BatchJob[] = [];
     for (const { file, jobId, folder } of (await readTickets(pool)).reverse()) {
         if (jobs.some((each) => each.folder === folder)) continue;
-        jobs.push({ file, jobId, folder, job: await describeJob(pool, { jobId, folder }) });
+        const job = await describeJob(pool, { jobId, folder });
+        jobs.push({ file, jobId, folder, job, later: await unfinishedFollowUps(pool, folder, named) });
     }
     for (const jobId of named) {
-        if (jobs.some((each) => each.jobId === jobId)) continue;
+        if (jobs.some((each) => each.jobId === jobId || each.later.includes(jobId))) continue;
         const job = await scheduler.describe(host, jobId);
         const same = jobs.find((each) => isSameFolder(each.folder, job.folder));
-        if (same?.job.isUnknown) Object.assign(same, { jobId, job });
-        else if (!same && job.folder) jobs.push({ jobId, folder: job.folder, job });
+        if (same?.job.isUnknown && isSameJob(same.jobId, jobId)) Object.assign(same, { jobId, job });
+        else if (same) same.later.push(jobId);
+        else if (job.folder) jobs.push({ jobId, folder: job.folder, job, later: [] });
     }
     return jobs.sort((a, b) => byAge(a.jobId, b.jobId));
 }
 
-export const isUnfinished = ({ job }: BatchJob): boolean => job.state !== "ended";
+export const isUnfinished = ({ job, later }: BatchJob): boolean => job.state !== "ended" || later.length > 0;
 
-export async function cancelJob(pool: Pool, id: AllocationId): Promise<void> {
-    if (await pool.scheduler.cancel(pool.host, id.jobId)) await markListed(pool, id);
+/** The last first, so that none is set free by the end of the one before it. */
+export async function cancelJob(pool: Pool, batchJob: BatchJob): Promise<void> {
+    const { host, scheduler } = pool;
+    for (const jobId of batchJob.later.toReversed()) await scheduler.cancel(host, jobId);
+    // Its number may be another job's by now.
+    if (batchJob.job.state === "ended") return;
+    if (await scheduler.cancel(host, batchJob.jobId)) await markListed(pool, batchJob);
 }

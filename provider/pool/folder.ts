@@ -12,18 +12,26 @@ import { exportLines } from "../host/shell";
 import { vendorOf } from "./gpus";
 import { plan } from "./plan";
 import type { Pool } from "./pool";
+import type { Series } from "./schedulers/scheduler";
 import { SECRET_FILES } from "./script";
 import type { SparkChoice } from "./spark";
 
 const FORMAT_VERSION = 1;
-const SUBFOLDERS = ["conf", "runtime", "logs", "work", "exits", "queue", "jobs"];
+const SUBFOLDERS = ["conf", "runtime", "logs", "work", "exits", "queue", "jobs", "follow-ups"];
 /** An empty file that is there until a state has stored the pool whose create made the folder. */
 export const UNSTORED = "unstored";
+export const RELEASED = "released";
 
 /** status.json, which runtime/supervisor.py keeps up to date. */
 export interface Status {
     version: number;
     state: "starting" | "ready" | "degraded" | "ended";
+    /** The batch job that wrote it. The first releases had one to a folder, and did not say. */
+    jobId?: string;
+    /** Whether there is work for a later batch job, once this one is over. */
+    goesOn?: boolean;
+    /** Of all of the folder's batch jobs so far. */
+    nodeSeconds?: number;
     /** The master's node first. */
     nodes: string[];
     joined: number;
@@ -31,13 +39,19 @@ export interface Status {
     /** The port of the master's web page, on the loopback address of its node. */
     pagePort?: number;
     sparkHome?: string;
-    reason?: "idle" | "walltime" | "cancelled" | "requeued" | "preempted" | "failed";
+    reason?: "idle" | "walltime" | "cancelled" | "requeued" | "preempted" | "overdue" | "failed";
     problem?: string;
     /** The file in logs/ that explains `problem`. */
     log?: string;
     /** The limit, as the scheduler last told the nodes, and how much of it they had used at the end. */
     walltimeSeconds?: number;
     ranSeconds?: number;
+}
+
+interface RuntimeSettings {
+    version: number;
+    shape: string;
+    series?: Series;
 }
 
 export async function outputFolder({ host, spec: { outputDir } }: Pool, projectDir: string): Promise<string> {
@@ -47,7 +61,7 @@ export async function outputFolder({ host, spec: { outputDir } }: Pool, projectD
 }
 
 /** conf/pool.json, which the runtime reads. */
-function runtimeSettings({ spec, settings, shape, scheduler }: Pool, spark: SparkChoice): object {
+function runtimeSettings({ spec, settings, shape, scheduler, jobName }: Pool, spark: SparkChoice): object {
     return {
         version: FORMAT_VERSION,
         shape,
@@ -61,6 +75,8 @@ function runtimeSettings({ spec, settings, shape, scheduler }: Pool, spark: Spar
         walltimeSeconds: millisecondsOf(spec.walltime) / 1000,
         walltimeStepSeconds: scheduler.walltimeStepSeconds,
         showWalltime: scheduler.inJob.showWalltime,
+        series: scheduler.series(jobName, spec),
+        secretFiles: SECRET_FILES.split(" "),
     };
 }
 
@@ -105,7 +121,12 @@ export async function createFolder(pool: Pool, projectDir: string, spark: SparkC
 /** Starts the idle time afresh, with the `idleTimeout` that the pool has now. */
 export function renewLease({ host, spec }: Pool, folder: string): Promise<void> {
     const idleSeconds = millisecondsOf(spec.idleTimeout) / 1000;
-    const lease = { version: FORMAT_VERSION, idleSeconds, renewed: new Date().toISOString() };
+    // Nobody is there to withdraw such a request, so its nodes see to that.
+    const unattended = spec.wait === false && {
+        needsWork: !spec.keepUp,
+        queueSeconds: spec.queueTimeout && millisecondsOf(spec.queueTimeout) / 1000,
+    };
+    const lease = { version: FORMAT_VERSION, idleSeconds, ...unattended, renewed: new Date().toISOString() };
     return host.writeFile(`${folder}/lease.json`, JSON.stringify(lease));
 }
 
@@ -118,8 +139,22 @@ export function readStatus(pool: Pool, folder: string): Promise<Status | undefin
     return readRecord(pool, `${folder}/status.json`);
 }
 
+function readSettings(pool: Pool, folder: string): Promise<RuntimeSettings | undefined> {
+    return readRecord(pool, `${folder}/conf/pool.json`);
+}
+
 export async function readShape(pool: Pool, folder: string): Promise<string | undefined> {
-    return (await readRecord<{ version: number; shape: string }>(pool, `${folder}/conf/pool.json`))?.shape;
+    return (await readSettings(pool, folder))?.shape;
+}
+
+/** The runtime of the first releases starts each job at once, and has no follow-ups. */
+export async function keepsQueue(pool: Pool, folder: string): Promise<boolean> {
+    return (await readSettings(pool, folder))?.series !== undefined;
+}
+
+/** Keeps the nodes from asking for another batch job, and tells the folder's jobs that no person has cancelled them. */
+export async function markReleased({ host }: Pool, folder: string): Promise<void> {
+    await host.run(["touch", `${folder}/${RELEASED}`]);
 }
 
 /** The end of a file of the allocation; empty where there is none. */

@@ -7,5 +7,6 @@ export { poolCheck } from "./health";
 export { markPoolStored, unstoredPools } from "./ownership";
 export { plan } from "./plan";
 export { type Pool, type PoolCluster, poolCluster, poolOf } from "./pool";
+export { ensureQueued } from "./queueing";
 export { type PoolSettings, poolSettings, shapeOf } from "./settings";
 export { observe } from "./watch";

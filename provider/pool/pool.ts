@@ -45,3 +45,9 @@ export function poolOf({ id, settings }: Pick<PoolCluster, "id" | "settings">): 
         scheduler: schedulerOf(spec),
     };
 }
+
+/** The pool for a caller that stays, and may need the nodes again in a moment. */
+export function attended(pool: Pool): Pool {
+    const { idleTimeout } = specOf({ ...pool.settings, wait: true });
+    return { ...pool, spec: { ...pool.spec, wait: true, idleTimeout } };
+}

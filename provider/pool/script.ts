@@ -6,7 +6,9 @@ import type { PoolSizes } from "./types";
 
 /** What must not outlast an allocation, in its folder. */
 export const SECRET_FILES = "conf/spark-defaults.conf conf/env.sh queue/* jobs/*/conf";
-const REQUEUED = { version: 1, state: "ended", reason: "requeued", nodes: [], joined: 0 };
+const ENDED = JSON.stringify({ version: 1, state: "ended", nodes: [], joined: 0, jobId: "%s" });
+/** The exit code of the runtime's "check", for a batch job that has nothing to run. */
+const NOT_NEEDED = 3;
 
 function setupLines(spec: PoolSpec): string[] {
     const modules = [...(spec.modules ?? []), ...(spec.daos ? [spec.daos.module] : [])];
@@ -25,8 +27,8 @@ function setupLines(spec: PoolSpec): string[] {
 }
 
 /**
- * The job script. The scheduler runs it once, in the allocation's folder. It then runs itself on every node,
- * because PBS passes no variables on. Secrets stay out of it: the scheduler keeps a copy.
+ * The job script. The scheduler runs it in the allocation's folder, once for each batch job. It then runs itself on
+ * every node, because PBS passes no variables on. Secrets stay out of it: the scheduler keeps a copy.
  */
 export function jobScript(spec: PoolSpec, sizes: PoolSizes): string {
     const { directives, inJob } = schedulerOf(spec);
@@ -43,21 +45,28 @@ ${inJob.prepare.map((line) => `${line}\n`).join("")}
 case $sparkyard_role in
 pool)
     exec >>logs/pool.log 2>&1
-    trap 'rm -f "$SPARKYARD_POOL_DIR/${UNLISTED}"' EXIT
-    # After a requeue the pool's jobs are lost, and nobody may be waiting for these nodes.
-    if [ -e conf/nodes ]; then
-        rm -rf ${SECRET_FILES}
-        echo '${JSON.stringify(REQUEUED)}' >.status.json
+    export SPARKYARD_BATCH_JOB=${inJob.id}
+    # Before the modules take their time. Where only they bring Python, the pool checks after them.
+    python3 -B -E runtime/main.py check
+    [ $? != ${NOT_NEEDED} ] || { rm -f ${UNLISTED}; exit 0; }
+    # A failed start ends the work of this folder. The scheduler drops the follow-ups of a job that exits with 0.
+    give_up() {
+        cd "$SPARKYARD_POOL_DIR" && rm -rf ${UNLISTED} ${SECRET_FILES}
+        printf '${ENDED}' "$SPARKYARD_BATCH_JOB" >.status.json
         mv .status.json status.json
-        exit 0
-    fi
+        [ ! -L follow-ups/1 ] || exit 0
+    }
+    trap give_up EXIT
+    exec {SPARKYARD_FIRST_VARIABLES}< <(env -0)
+    export SPARKYARD_FIRST_VARIABLES
     ${inJob.listNodes} >conf/nodes
     sparkyard_command=(${inJob.launch(spec)} /bin/bash -l "$PWD/job.sh" worker)
     ;;
 worker)
     sparkyard_node=$(sed -n "$((${inJob.nodeIndex} + 1))p" conf/nodes)
     # A node may be listed more than once, and gets one worker.
-    mkdir "work/$sparkyard_node" 2>/dev/null || exit 0
+    mkdir "claims/$sparkyard_node" 2>/dev/null || exit 0
+    mkdir -p "work/$sparkyard_node"
     exec >>"logs/worker-$sparkyard_node.log" 2>&1
     trap 'echo $? >"$SPARKYARD_POOL_DIR/exits/$sparkyard_node"' EXIT
     sparkyard_command=("$sparkyard_node")

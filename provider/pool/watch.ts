@@ -6,6 +6,7 @@ import { formatDuration } from "../common/units";
 import { type Allocation, type AllocationId, allocationOf, isWaiting } from "./allocation";
 import { describeJob, markListed } from "./batch-jobs";
 import { readStatus, type Status } from "./folder";
+import { successorOf } from "./follow-ups";
 import type { Pool } from "./pool";
 import type { SchedulerJob } from "./schedulers";
 
@@ -19,6 +20,8 @@ const LONGEST_QUEUE = "365d";
 /** How long a scheduler may take to show why it signalled a job, the drivers' grace included. */
 const REASON_WITHIN_MS = 40_000;
 
+const NOT_ASKED: SchedulerJob = { state: "queued", isUnknown: true };
+
 /** How an allocation stands now. Throws `Unreachable` where the scheduler does not answer. */
 export async function observe(pool: Pool, id: AllocationId): Promise<Allocation> {
     return withStatus(pool, id, await describeJob(pool, id));
@@ -28,33 +31,51 @@ export async function observe(pool: Pool, id: AllocationId): Promise<Allocation>
 export async function withStatus(pool: Pool, id: AllocationId, job: SchedulerJob): Promise<Allocation> {
     const status = await readStatus(pool, id.folder);
     // It may have started since, and would be taken for a job that is back in the queue.
-    return allocationOf(id, status && isWaiting(job) ? await describeJob(pool, id) : job, status);
+    const latest = status && isWaiting(job) ? await describeJob(pool, id) : job;
+    const successor = await successorOf(pool, id, latest, status);
+    return successor
+        ? observe(pool, { jobId: successor, folder: id.folder })
+        : allocationOf(id, latest, status);
 }
 
 /** Follows an allocation by its files, and asks the scheduler, which all users share, less and less often. */
 export class Watch {
     /** Set while the scheduler or the login node does not answer. */
     silence?: Unreachable;
-    private job: SchedulerJob = { state: "queued", isUnknown: true };
+    private job: SchedulerJob = NOT_ASKED;
     private status?: Status;
     private interval = FIRST_ASK_INTERVAL_MS;
     private askAt = 0;
 
     constructor(
         private readonly pool: Pool,
-        private readonly id: AllocationId,
+        private id: AllocationId,
     ) {}
 
     async look(): Promise<Allocation> {
         const before = this.status;
         if (Date.now() >= this.askAt) await this.askScheduler().catch(this.bear);
         await readStatus(this.pool, this.id.folder).then((status) => (this.status = status), this.bear);
-        // What the scheduler said before the nodes first wrote is out of date.
-        if (this.status && !before && isWaiting(this.job)) await this.askScheduler().catch(this.bear);
+        await this.followSuccessors().catch(this.bear);
+        // What the scheduler said before the nodes began to write is out of date.
+        const hasBegun = this.status?.jobId !== before?.jobId || this.status?.masterUrl !== before?.masterUrl;
+        if (this.status && (!before || hasBegun) && isWaiting(this.job))
+            await this.askScheduler().catch(this.bear);
         if (this.status?.reason === "cancelled" && before?.reason !== "cancelled") await this.awaitReason();
         // A supervisor that is being ended is about to say why.
         const isAboutToTell = this.job.state === "ending" && this.status && this.status.state !== "ended";
         return allocationOf(this.id, isAboutToTell ? { state: "running" } : this.job, this.status);
+    }
+
+    private async followSuccessors(): Promise<void> {
+        const jobId = await successorOf(this.pool, this.id, this.job, this.status);
+        if (!jobId) return;
+        this.id = { jobId, folder: this.id.folder };
+        this.job = NOT_ASKED;
+        this.interval = FIRST_ASK_INTERVAL_MS;
+        await this.askScheduler();
+        this.status = await readStatus(this.pool, this.id.folder);
+        await this.followSuccessors();
     }
 
     /** A cancellation, a requeue and a walltime all reach the nodes as the same signal. */

@@ -1,19 +1,17 @@
 """An allocation's own time, which stands still while it is suspended, and how much of it the scheduler allows."""
 
-import os
 import re
 import signal
-import subprocess
 import time
 from typing import Optional
 
 from folder import ROOT, SETTINGS, write
+from scheduler import ask
 
 # A longer pause between two ticks is a suspension. So is a shorter one that SIGCONT ends.
 LONGEST_TICK_SECONDS = 15
 LONGEST_MARGIN_SECONDS = 60
 ASK_INTERVAL_SECONDS = 300
-ANSWER_SECONDS = 3
 # The scheduler counts from a little before the job script starts.
 SLACK_SECONDS = 5
 # Drivers read it for `time_is_short()`. spark/submit/time-limit.ts has its format.
@@ -37,14 +35,7 @@ class Clock:
 
 def ask_walltime() -> Optional[int]:
     """None where there is no limit, or where this node cannot ask the scheduler."""
-    command = ["sh", "-c", SETTINGS["showWalltime"]]
-    child = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, preexec_fn=os.setpgrp)
-    try:
-        answer = child.communicate(timeout=ANSWER_SECONDS)[0].decode(errors="replace")
-    except subprocess.TimeoutExpired:
-        os.killpg(child.pid, signal.SIGKILL)
-        child.wait()
-        return None
+    answer = ask(["sh", "-c", SETTINGS["showWalltime"]]) or ""
     match = re.search(r"^(?:(\d+)-)?(?:(\d+):)?(\d+):(\d\d)$", answer, re.MULTILINE)
     if not match:
         return None

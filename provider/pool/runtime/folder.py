@@ -1,5 +1,6 @@
 """The allocation's folder, through which the nodes and the provider talk. Needs only Python 3.6."""
 
+import contextlib
 import json
 import os
 import shutil
@@ -18,6 +19,11 @@ def read(path: Path) -> Optional[str]:
         return None
 
 
+def read_json(path: Path) -> Dict[str, Any]:
+    """Empty where there is no such file."""
+    return dict(json.loads(read(path) or "{}"))
+
+
 def write(path: Path, text: str) -> None:
     """Writes a file that only its owner can read, and that no reader sees half of."""
     draft = path.with_name(f".{path.name}.{os.getpid()}")
@@ -29,8 +35,9 @@ def write(path: Path, text: str) -> None:
 def remove(path: Path) -> None:
     if path.is_dir():
         shutil.rmtree(str(path), ignore_errors=True)
-    elif path.exists():
-        path.unlink()
+    else:
+        with contextlib.suppress(FileNotFoundError):
+            path.unlink()
 
 
 def names_in(name: str) -> List[str]:
@@ -45,4 +52,5 @@ def link_settings(source: Path, target: Path) -> None:
     """Makes `target` a SPARK_CONF_DIR with the logging and environment files of `source`."""
     for pattern in ("spark-env.sh", "*.properties", "*.xml"):
         for file in source.glob(pattern):
+            remove(target / file.name)
             (target / file.name).symlink_to(file)

@@ -10,6 +10,8 @@ import worker
 from folder import ROOT, write
 
 VISIT_INTERVAL_SECONDS = 5
+# script.ts knows it.
+NOT_NEEDED = 3
 
 
 def enter(command: List[str]) -> int:
@@ -33,10 +35,15 @@ def enter(command: List[str]) -> int:
 def main(role: str, arguments: List[str]) -> int:
     if role == "enter":
         return enter(arguments)
-    if role == "pool":
+    if role in ("check", "pool"):
+        from series import is_needed
+        from spool import Queue
         from supervisor import Supervisor
 
-        return Supervisor(arguments).run()
+        queue = Queue()
+        if role == "check":
+            return 0 if is_needed(queue) else NOT_NEEDED
+        return Supervisor(arguments, queue).run() if is_needed(queue) else 0
     return worker.serve(arguments[0])
 
 

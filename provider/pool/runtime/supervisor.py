@@ -1,40 +1,53 @@
-"""The life of an allocation, on its first node: start Spark, watch it, run jobs, and give the nodes back."""
+"""The life of a batch job, on its first node: start Spark, watch it, run jobs, and give the nodes back."""
 
 import http.client
 import json
 import os
 import secrets
 import signal
+import sys
 import time
 from pathlib import Path
 from typing import Any, Dict, List, Set
 
+import launch
 import node
+import series
 from clock import LIMIT_FILE, Clock, Walltime
-from folder import ROOT, SETTINGS, link_settings, log, names_in, read, remove, write
-from jobs import SIGNAL_SPREAD_SECONDS, Jobs, Process
+from folder import ROOT, SETTINGS, link_settings, log, names_in, read, read_json, remove, write
+from jobs import Cluster, Jobs
+from process import SIGNAL_SPREAD_SECONDS, Process
+from scheduler import ask, batch_job_id
+from spool import Job, Queue
 
 TICK_SECONDS = 0.1
 READY_TICK_SECONDS = 0.25
 MASTER_INTERVAL_SECONDS = 3
 # A master drops workers that it has not heard from, as after a suspension. Those that live register again.
 REJOIN_SECONDS = 90
+# For a last checkpoint when the scheduler has signalled. Slurm kills a job 30 s after that.
+LAST_GRACE_SECONDS = 20
+COUNT_INTERVAL_SECONDS = 15
+# A queued job with no timeout is not started with less than this share of the walltime left.
+LEAST_SHARE = 0.25
 
 
 class Ending(Exception):
     def __init__(self, reason: str, problem: str = "", log_name: str = "") -> None:
         super().__init__(problem)
-        self.status = {"state": "ended", "reason": reason, "problem": problem, "log": log_name}
+        self.status: Dict[str, Any] = {"state": "ended", "reason": reason, "problem": problem, "log": log_name}
 
 
 class Supervisor:
-    def __init__(self, launch_command: List[str]) -> None:
+    def __init__(self, launch_command: List[str], queue: Queue) -> None:
         self.launch_command = launch_command
         self.nodes = (read(ROOT / "conf/nodes") or "").split()
         self.workers = self.nodes[1:] if SETTINGS["separateMaster"] else self.nodes
         self.status: Dict[str, Any] = {"version": 1, "state": "starting", "nodes": self.nodes, "joined": 0}
+        self.earlier_node_seconds = read_json(ROOT / "status.json").get("nodeSeconds", 0)
+        self.successor = series.Successor()
         self.daemons: Dict[str, Process] = {}
-        self.jobs = Jobs({}, str)
+        self.jobs = Jobs(queue)
         self.signalled = False
         self.page_port = 0
         self.joined: Set[str] = set()
@@ -42,7 +55,7 @@ class Supervisor:
         self.lease: Any = None
         self.clock = Clock(int(os.environ["SPARKYARD_SETUP_SECONDS"]))
         self.walltime = Walltime(self.clock)
-        self.busy_at = self.ask_master_at = self.whole_at = self.clock.now
+        self.busy_at = self.ask_master_at = self.whole_at = self.counted_at = self.clock.now
         self.join_by = self.clock.now + SETTINGS["startSeconds"]
 
     def run(self) -> int:
@@ -53,20 +66,20 @@ class Supervisor:
             while True:
                 self.tick()
         except Ending as ending:
-            self.jobs.stop_all()
-            self.report(**ending.status, walltimeSeconds=self.walltime.seconds, ranSeconds=round(self.clock.now))
-        except node.Fault as fault:
-            self.report(**Ending("failed", str(fault)).status)
-        finally:
-            self.stop()
-        return 1 if self.status["reason"] == "failed" else 0
+            return self.end(ending)
+        except (node.Fault, OSError) as fault:
+            return self.end(Ending("failed", str(fault)))
 
     def report(self, **changes: Any) -> None:
-        if any(self.status.get(key) != value for key, value in changes.items()):
-            self.status.update(changes)
+        news = {key: value for key, value in changes.items() if self.status.get(key) != value}
+        if news or self.clock.now - self.counted_at > COUNT_INTERVAL_SECONDS:
+            self.counted_at = self.clock.now
+            self.status.update(changes, jobId=batch_job_id())
+            self.status["nodeSeconds"] = self.earlier_node_seconds + round(self.clock.now) * len(self.nodes)
             told = {key: value for key, value in self.status.items() if value is not None}
             write(ROOT / "status.json", json.dumps(told))
-            log(", ".join(f"{key}: {value}" for key, value in changes.items() if value))
+        if any(news.values()):
+            log(", ".join(f"{key}: {value}" for key, value in news.items() if value))
 
     def start(self) -> None:
         if len(self.nodes) != SETTINGS["nodes"]:
@@ -80,10 +93,15 @@ class Supervisor:
         defaults = read(site / "spark-defaults.conf") or ""
         secret = secrets.token_hex(32)
         access = f"spark.master {url}\nspark.submit.deployMode client\nspark.authenticate.secret {secret}\n"
-        of_jobs = {**env, "SPARKYARD_TIME_LIMIT_FILE": str(LIMIT_FILE)}
-        self.jobs = Jobs(of_jobs, lambda properties: "\n\n".join([defaults, properties, access]))
-        write(ROOT / "conf/spark-defaults.conf", self.jobs.complete(read(ROOT / "conf/pool.conf") or ""))
-        self.report(masterUrl=url, pagePort=self.page_port, sparkHome=env["SPARK_HOME"])
+        self.cluster = Cluster({**env, "SPARKYARD_TIME_LIMIT_FILE": str(LIMIT_FILE)}, url, defaults, access)
+        own = read(ROOT / "conf/pool.conf") or ""
+        write(ROOT / "conf/spark-defaults.conf", "\n\n".join([defaults, own, access]))
+        # An earlier batch job may have had the same nodes.
+        for name in ("claims", "exits"):
+            remove(ROOT / name)
+            (ROOT / name).mkdir()
+        goes_on = self.jobs.go_on() or None
+        self.report(masterUrl=url, pagePort=self.page_port, sparkHome=env["SPARK_HOME"], goesOn=goes_on)
 
         # A master that moved to the next port would never be found. It binds long before a worker calls.
         options = f"{env.get('SPARK_MASTER_OPTS', '')} -Dspark.port.maxRetries=0"
@@ -94,25 +112,42 @@ class Supervisor:
     def tick(self) -> None:
         time.sleep(TICK_SECONDS if self.status["state"] == "starting" else READY_TICK_SECONDS)
         self.check_allocation()
-        self.jobs.collect()
+        self.jobs.collect(has_lost_worker=bool(self.missing_workers() or self.status["state"] == "degraded"))
+        self.report(goesOn=self.jobs.go_on() or None)
         if self.daemons["master"].exit_code() is not None:
             raise Ending("failed", f"The master on {self.nodes[0]} stopped.", "master.log")
         self.ask_master()
         if self.status["state"] == "starting":
             self.await_workers()
             return
+        if "visits" not in self.daemons:
+            command = [sys.executable, "-B", "-E", "runtime/main.py", "visits"]
+            self.daemons["visits"] = Process(command, ROOT / "logs/exec.log", dict(os.environ))
         self.watch_workers()
         if self.status["state"] == "ready" and not self.missing_workers():
-            self.jobs.start_queued()
+            has_put_off = self.jobs.start_queued(self.cluster, self.is_put_off)
+            if has_put_off and not (self.jobs.running or self.has_applications):
+                raise Ending("walltime")
         self.check_idle()
+
+    def is_put_off(self, job: Job) -> bool:
+        """Whether a job had better start in the next batch job, than be cut short in this one."""
+        needed = self.walltime.seconds * LEAST_SHARE
+        if "timeoutSeconds" in job.request:
+            needed = min(job.seconds_left(), needed) if job.request.get("checkpoints") else job.seconds_left()
+        return needed > self.walltime.stop_at() - self.clock.now and self.successor.arrange()
 
     def check_allocation(self) -> None:
         self.clock.tick()
         if self.signalled:
-            raise Ending("walltime" if self.walltime.explains_signal() else "cancelled")
+            raise Ending("walltime" if self.walltime.explains_signal() else self.reason_for_signal())
         if self.walltime.is_near():
             raise Ending("walltime")
         self.walltime.publish()
+
+    def reason_for_signal(self) -> str:
+        told = ask(["sh", "-c", SETTINGS["series"]["showEnding"]]) if self.jobs.go_on(is_stopping=True) else None
+        return next((word for word in ("requeued", "preempted") if word in (told or "").split()), "cancelled")
 
     def ask_master(self) -> None:
         if self.clock.now < self.ask_master_at:
@@ -176,29 +211,60 @@ class Supervisor:
 
     def check_idle(self) -> None:
         """The provider rewrites the lease when it is about to use the pool, and `enter` rewrites `visit`."""
-        lease = (json.loads(read(ROOT / "lease.json") or "{}"), read(ROOT / "visit"))
+        lease = (read_json(ROOT / "lease.json"), read(ROOT / "visit"))
         if lease != self.lease or self.jobs.running or self.has_applications or names_in("queue"):
             self.lease, self.busy_at = lease, self.clock.now
-        if self.clock.now - self.busy_at > lease[0].get("idleSeconds", 0):
+        allowed = lease[0].get("idleSeconds", 0)
+        if lease[0].get("needsWork") and not self.jobs.has_started:
+            allowed = min(allowed, series.FIRST_JOB_SECONDS)
+        if self.clock.now - self.busy_at > allowed:
             raise Ending("idle")
 
-    def stop(self) -> None:
-        # The scheduler may not wait for the drivers, so the secrets go first.
-        of_jobs = [f"jobs/{name}/conf/spark-defaults.conf" for name in self.jobs.running]
-        queued = [f"queue/{name}" for name in names_in("queue")]
-        for path in ["conf/spark-defaults.conf", "conf/env.sh", *of_jobs, *queued]:
-            remove(ROOT / path)
-        # Drivers first, so that they can close their event logs. Having no exit code marks a job as cut short.
-        for processes in (list(self.jobs.running.values()), list(self.daemons.values())):
-            for process in processes:
-                process.stop()
-            while any(process.exit_code() is None for process in processes):
-                time.sleep(TICK_SECONDS)
-        of_jobs = [f"jobs/{name}/{part}" for name in self.jobs.running for part in ("conf", "stopping")]
-        for path in ["unlisted", *of_jobs]:
-            remove(ROOT / path)
-        for name in names_in("queue"):
-            remove(ROOT / "queue" / name)
+    def may_go_on(self, reason: str) -> bool:
+        """A batch job that has started no job may well be followed by one that starts none either."""
+        if (ROOT / "released").exists() or not self.jobs.go_on(is_stopping=True):
+            return False
+        return reason in ("requeued", "preempted") or (reason in ("walltime", "failed") and self.jobs.has_started)
+
+    def end(self, ending: Ending) -> int:
+        reason = ending.status["reason"]
+        goes_on = self.may_go_on(reason)
+        self.successor.is_requeued = reason == "requeued"
+        has_margin = reason == "walltime" and not self.signalled
+        self.jobs.stop_all(self.walltime.seconds - self.clock.now if has_margin else LAST_GRACE_SECONDS)
+        times = {"walltimeSeconds": self.walltime.seconds, "ranSeconds": round(self.clock.now)}
+        self.report(**ending.status, **times, goesOn=goes_on or None)
+        # The scheduler may not wait for the drivers, so the secrets and the successor come first.
+        for path in [ROOT / "conf/spark-defaults.conf", *ROOT.glob("jobs/*/conf/spark-defaults.conf")]:
+            remove(path)
+        if not goes_on:
+            series.remove_secrets()
+            series.withdraw_follow_ups()
+        elif self.jobs.go_on():
+            self.successor.arrange()
+
+        # Drivers first, so that they can close their event logs.
+        while not self.jobs.have_stopped():
+            time.sleep(TICK_SECONDS)
+            self.clock.tick()
+        goes_on = goes_on and self.jobs.go_on() and self.successor.arrange()
+        self.jobs.interrupt_all({**ending.status, **times, "jobId": batch_job_id()}, goes_on)
+        self.report(goesOn=goes_on or None, ranSeconds=round(self.clock.now))
+        if not goes_on:
+            series.remove_secrets()
+            series.withdraw_follow_ups()
+        self.stop_daemons()
+        if goes_on:
+            return self.successor.hand_over()
+        return 1 if reason == "failed" and not series.still_to_come() else 0
+
+    def stop_daemons(self) -> None:
+        for process in self.daemons.values():
+            process.stop()
+        while None in [process.exit_code() for process in self.daemons.values()]:
+            time.sleep(TICK_SECONDS)
+        launch.clear()
+        remove(ROOT / "unlisted")
 
 
 def worker_name(worker: Dict[str, Any]) -> str:

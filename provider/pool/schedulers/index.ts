@@ -3,6 +3,6 @@ import { pbs } from "./pbs";
 import type { Scheduler } from "./scheduler";
 import { slurm } from "./slurm";
 
-export { byAge, type Scheduler, type SchedulerJob, SUBMIT_OUTPUT, UNLISTED } from "./scheduler";
+export { byAge, isSameJob, type Scheduler, type SchedulerJob, SUBMIT_OUTPUT, UNLISTED } from "./scheduler";
 
 export const schedulerOf = (spec: Pick<PoolSpec, "scheduler">): Scheduler => ({ pbs, slurm })[spec.scheduler];

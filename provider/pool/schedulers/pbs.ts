@@ -12,6 +12,7 @@ import {
     inDirective,
     linesLike,
     noAnswer,
+    OWN_JOB,
     refusal,
     requestsOf,
     type Scheduler,
@@ -79,6 +80,12 @@ async function ownJobs(host: Host, spec: PoolSpec | undefined, ...filter: string
     return linesLike(JOB_ID, result.stdout).sort(byAge);
 }
 
+function submitCommand(name: string, after?: string[]): string[] {
+    const dependency = after ? ["-W", `depend=afternotok:${after.join(":")}`] : [];
+    // Without -f, qsub leaves a helper process on the login node for a minute.
+    return ["qsub", "-f", "-N", name, "-o", "scheduler.log", ...dependency, "job.sh"];
+}
+
 export const pbs: Scheduler = {
     directives(spec, sizes) {
         const own = {
@@ -99,6 +106,7 @@ export const pbs: Scheduler = {
     },
 
     inJob: {
+        id: "$PBS_JOBID",
         folder: "$PBS_O_WORKDIR",
         // A job starts with a bare PATH, which may lack pbsdsh and Java.
         prepare: ["PATH=$PATH${PBS_O_PATH:+:$PBS_O_PATH}"],
@@ -107,15 +115,22 @@ export const pbs: Scheduler = {
         showWalltime: `qstat -f -w "$PBS_JOBID" | sed -n 's/^ *Resource_List.walltime = //p'`,
         launch: () => "pbsdsh --",
     },
+    series: (name) => ({
+        submit: submitCommand(name, [OWN_JOB]),
+        id: JOB_ID.source,
+        withheld: "^PBS_DPREFIX$",
+        cancel: ["qdel"],
+        // A requeue kills the job at once, and a preemption that deletes it looks like any qdel.
+        showEnding: "true",
+    }),
     walltimeStepSeconds: 1,
     advice: { release: (id) => `qrls ${id}`, trace: (id) => `tracejob ${id}` },
 
-    async submit(host, name, folder) {
-        // Without -f, qsub leaves a helper process on the login node for a minute.
-        const command = ["qsub", "-f", "-N", name, "-o", "scheduler.log", "job.sh"];
+    async submit(host, name, folder, _spec, after) {
+        const command = submitCommand(name, after);
         // With PBS_DPREFIX, qsub would pass over every line of the script's head.
         const env = { PWD: folder, PBS_DPREFIX: undefined };
-        const result = await ask(host, command, DOWN, { cwd: folder, env, keepsOutput: true });
+        const result = await ask(host, command, DOWN, { cwd: folder, env, keepsOutput: !after });
         const id = pbs.idIn(result.stdout);
         if (result.exitCode !== 0 || !id) throw refusal("qsub", result);
         return id;

@@ -25,12 +25,31 @@ export const SUBMIT_OUTPUT = "receipt";
 /** An empty file beside it, which is there until the scheduler's lists have shown the job. */
 export const UNLISTED = "unlisted";
 
+/** Stands for the node's own job, in `Series.submit`. */
+export const OWN_JOB = "{after}";
+
+export interface Series {
+    /** Submits a follow-up from a node. */
+    submit: string[];
+    /** Patterns for the line with its id, and for the variables that it must not be given. */
+    id: string;
+    withheld: string;
+    /** Cancels the jobs whose ids follow. */
+    cancel: string[];
+    /** The rest is Bash. This prints "requeued" or "preempted", if that is why the job has been signalled. */
+    showEnding: string;
+    /** Where a job may put itself back in the queue, which needs neither a submit nor a second job. */
+    allowRequeue?: string;
+    requeue?: string;
+}
+
 /** A batch system. Every call throws `Unreachable` where it gets no answer. */
 export interface Scheduler {
     /** The head of the job script. Throws an `InputError` for what cannot be asked of this scheduler. */
     directives(spec: PoolSpec, sizes: PoolSizes): string[];
     /** Bash for the job script. */
     readonly inJob: {
+        id: string;
         folder: string;
         prepare: string[];
         /** Prints each node once, the script's own first. */
@@ -42,13 +61,18 @@ export interface Scheduler {
         /** Runs the command that follows it on all nodes at once. */
         launch(spec: PoolSpec): string;
     };
+    /** What runtime/series.py needs, to find its work another batch job. */
+    series(name: string, spec: PoolSpec): Series;
     /** A walltime is rounded up to a multiple of this. */
     readonly walltimeStepSeconds: number;
     /** Commands to name in a remedy. */
     readonly advice: Record<"release" | "trace", (id: string) => string>;
 
-    /** Submits the `job.sh` in `folder`, and returns the job's id. What it printed stays there, in `SUBMIT_OUTPUT`. */
-    submit(host: Host, name: string, folder: string, spec?: PoolSpec): Promise<string>;
+    /**
+     * Submits the `job.sh` in `folder`, and returns the job's id. With `after`, the job starts only once all of those
+     * have failed, and is dropped if one succeeds. Without, what the submit printed stays in `SUBMIT_OUTPUT`.
+     */
+    submit(host: Host, name: string, folder: string, spec?: PoolSpec, after?: string[]): Promise<string>;
     /** The id in what a submit printed. */
     idIn(printed: string): string | undefined;
     /** The user's unfinished jobs with this name, oldest first. It misses those that have moved or been renamed. */
@@ -67,12 +91,14 @@ const NOT_INSTALLED = 127;
 /** The id reaches the folder even if the caller is killed, or its connection drops. */
 const KEEPING_OUTPUT = `: >${UNLISTED}; "$@" >${SUBMIT_OUTPUT}; code=$?; touch -c ${UNLISTED}; cat ${SUBMIT_OUTPUT}; exit $code`;
 
+export type AskOptions = RunOptions & { keepsOutput?: boolean };
+
 /** Runs one of a scheduler's commands. `down` matches what it says when its server does not answer. */
 export async function ask(
     host: Host,
     command: string[],
     down: RegExp,
-    { keepsOutput, ...options }: RunOptions & { keepsOutput?: boolean } = {},
+    { keepsOutput, ...options }: AskOptions = {},
 ): Promise<RunResult> {
     const whole = keepsOutput ? ["sh", "-c", KEEPING_OUTPUT, "submit", ...command] : command;
     const result = await host.run(whole, { timeoutMs: ANSWER_TIMEOUT_MS, ...options });
@@ -138,5 +164,8 @@ export const linesLike = (pattern: RegExp, text: string): string[] =>
         .split("\n")
         .map((line) => line.trim())
         .filter((line) => pattern.test(line));
+
+/** A node may know a job by a longer id than the one that the submit printed. */
+export const isSameJob = (a: string, b = ""): boolean => parseInt(a) === parseInt(b);
 
 export const byAge = (a: string, b: string): number => parseInt(a) - parseInt(b);

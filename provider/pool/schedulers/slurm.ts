@@ -6,11 +6,13 @@ import { requestedMebibytes, sizesOf } from "../sizes";
 import type { PoolSizes } from "../types";
 import {
     ask,
+    type AskOptions,
     byAge,
     clock,
     inDirective,
     linesLike,
     noAnswer,
+    OWN_JOB,
     refusal,
     requestsOf,
     type Scheduler,
@@ -28,6 +30,12 @@ const NOT_FOR_THE_JOB = /^(PULUMI_|SLURM_(?!CONF)|SQUEUE_|SCANCEL_)|_VISIBLE_DEV
 /** Defaults in a user's profile that would change a pool's shape, and that none of its options overrides. */
 const NOT_FOR_A_POOL =
     /^SBATCH_(WAIT|ARRAY_INX|EXPORT|ERROR|INPUT|GRES|OVERCOMMIT|TIME_MIN|(GPUS|MEM_PER|CPUS_PER|NTASKS|TRES_PER).*)$/;
+/** What a node adds to them. */
+const OF_A_NODE = /^(SLURMD_|SRUN_|(TMPDIR|HOSTNAME|ENVIRONMENT|GPU_DEVICE_ORDINAL|ZE_AFFINITY_MASK)$)/;
+
+const SHOW_ENDING = `
+set -- $(squeue --noheader --states=all --jobs="$SLURM_JOB_ID" --Format=RestartCnt,PreemptTime)
+if [ "$1" -gt "\${SLURM_RESTART_COUNT:-0}" ]; then echo requeued; else case $2 in [0-9]*) echo preempted ;; esac; fi`;
 
 const OWNED = {
     nodes: "Use `nodes`.",
@@ -49,12 +57,12 @@ function stateOf(name: string, reason: string): SchedulerJob["state"] {
     return /_HOLD$|^SPECIAL_EXIT$/.test(name) || /held|JobHold/i.test(reason) ? "held" : "queued";
 }
 
-async function askSlurm(host: Host, command: string[], submitFrom?: string): Promise<RunResult> {
+async function askSlurm(host: Host, command: string[], options: AskOptions = {}): Promise<RunResult> {
     const names = Object.keys(await host.variables()).filter(
         (name) => NOT_FOR_THE_JOB.test(name) || NOT_FOR_A_POOL.test(name),
     );
     const env = Object.fromEntries(names.map((name) => [name, undefined]));
-    return ask(host, command, DOWN, { cwd: submitFrom, env, keepsOutput: submitFrom !== undefined });
+    return ask(host, command, DOWN, { ...options, env });
 }
 
 /** The job's number, and the option that leads a command to its cluster. */
@@ -99,6 +107,15 @@ function optionsOf(spec: PoolSpec, sizes: PoolSizes, spell = (value: string) => 
     );
 }
 
+function submitCommand(name: string, spec?: PoolSpec, after?: string[]): string[] {
+    // A user's SBATCH_* variables override the script's lines, and the command line overrides both.
+    const options = spec ? optionsOf(spec, sizesOf(spec)) : [];
+    const numbers = after?.map((id) => partsOf(id).number).join(":");
+    const dependency = numbers ? [`--dependency=afternotok:${numbers}`, "--kill-on-invalid-dep=yes"] : [];
+    const own = ["--parsable", `--job-name=${name}`, "--output=scheduler.log"];
+    return ["sbatch", ...options, ...own, ...dependency, "job.sh"];
+}
+
 export const slurm: Scheduler = {
     directives(spec, sizes) {
         const stray = spec.select ? "select" : spec.filesystems?.length ? "filesystems" : undefined;
@@ -112,6 +129,7 @@ export const slurm: Scheduler = {
     },
 
     inJob: {
+        id: "$SLURM_JOB_ID",
         folder: "$SLURM_SUBMIT_DIR",
         // srun hands every node the first one's name.
         prepare: ["HOSTNAME=$(uname -n)"],
@@ -122,17 +140,26 @@ export const slurm: Scheduler = {
             `srun --ntasks=${nodes} --ntasks-per-node=1 --cpus-per-task="$SLURM_CPUS_PER_TASK" ` +
             "--overlap --kill-on-bad-exit=0 --wait=0 --no-kill --mpi=none",
     },
+    series: (name, spec) => ({
+        submit: submitCommand(name, spec, [OWN_JOB]),
+        id: JOB_ID.source,
+        withheld: [NOT_FOR_THE_JOB, NOT_FOR_A_POOL, OF_A_NODE].map(({ source }) => source).join("|"),
+        cancel: ["scancel"],
+        showEnding: SHOW_ENDING,
+        allowRequeue: 'scontrol update JobId="$SLURM_JOB_ID" Requeue=1',
+        requeue: 'scontrol requeue "$SLURM_JOB_ID"',
+    }),
     walltimeStepSeconds: 60,
     advice: {
         release: (id) => ["scontrol", ...partsOf(id).where, "release", partsOf(id).number].join(" "),
         trace: (id) => ["sacct", ...partsOf(id).where, "-j", partsOf(id).number].join(" "),
     },
 
-    async submit(host, name, folder, spec) {
-        // A user's SBATCH_* variables override the script's lines, and the command line overrides both.
-        const options = spec ? optionsOf(spec, sizesOf(spec)) : [];
-        const own = ["--parsable", `--job-name=${name}`, "--output=scheduler.log"];
-        const result = await askSlurm(host, ["sbatch", ...options, ...own, "job.sh"], folder);
+    async submit(host, name, folder, spec, after) {
+        const result = await askSlurm(host, submitCommand(name, spec, after), {
+            cwd: folder,
+            keepsOutput: !after,
+        });
         const id = slurm.idIn(result.stdout);
         if (result.exitCode !== 0 || !id) throw refusal("sbatch", result);
         return id;

@@ -18,7 +18,8 @@ const ended = ({ allocation }: StoredPool): Allocation | undefined =>
     allocation && { ...allocation, state: "ended" };
 
 async function bringUp(pool: Pool, context: Context): Promise<StoredPool> {
-    return { settings: pool.settings, allocation: await pools.ensureReady(pool, context) };
+    const ensure = pool.spec.wait === false ? pools.ensureQueued : pools.ensureReady;
+    return { settings: pool.settings, allocation: await ensure(pool, context) };
 }
 
 /** The pool that `state` made. A new `via` that leads to the same machine is used, as the old may be gone. */

@@ -22,7 +22,7 @@ export const gpuWorkerPool: Lifecycle<PoolSettings, StoredPool> = {
         if (state.unfinished) return ["the last `up` did not get the pool ready"];
         if (!settings.keepUp) return [];
         const allocation = await liveAllocation(poolOf(state, context));
-        return allocation?.state === "ready"
+        return allocation?.state === "ready" || (allocation && settings.wait === false)
             ? []
             : [`the pool is ${allocation?.state ?? "ended"}, and keepUp is set`];
     },

@@ -42,6 +42,7 @@ async function reasonsWhileActive(
     try {
         const { run, isElsewhere } = await (await actions()).lookAgain(state, job, context);
         if (mayResume(job, run) && !isElsewhere) return [WILL_RESUME];
+        if (run.untaken) return [`will be queued again. ${run.error}`];
         if (!isActive(run))
             return [`its run has ${run.state === "lost" ? "ended" : run.state}, which \`up\` will report`];
         context.info(

@@ -183,7 +183,8 @@ function toVerdict({ job, answer, hadRoomAt, done }: UpFacts, run: Run, now: num
     if (!answer) return job.wait === false && isOnCluster ? { do: "finish" } : { do: "look" };
     // Its submit was under way, and has come to nothing.
     if (answer.state === "absent" && !run.seen) return { do: "accept", answer: NEVER_ARRIVED };
-    if (isUnderWay(answer) && isOverdue(job, run, now)) return { do: "stop" };
+    if (isUnderWay(answer) && isOverdue(job, { ...run, ranMs: answer.ranMs ?? run.ranMs }, now))
+        return { do: "stop" };
     if (answer.lacksRoom && now - hadRoomAt > ROOM_WITHIN_MS) return { do: "dismissSpares" };
     return { do: "accept", answer };
 }
@@ -192,7 +193,7 @@ function afterEnd(facts: UpFacts, run: Run): Action {
     const { job, spare, done } = facts;
     const state = stateOf(run);
     if (!done.has("settle")) return { do: "settle" };
-    // Nothing of the job has run, so this uses none of its `retries`. The spare is in `earlier`, so it runs cold.
+    // Nothing of the job has run, so this uses none of its `retries`. A spare is in `earlier`, so it runs cold.
     if (state === "untaken") return { do: "plan", attempt: run.attempt, earlier: [run] };
     if (mayResume(job, run)) return { do: "plan", attempt: run.attempt, earlier: [run], resumes: run };
     if ((state === "failed" || state === "lost") && run.attempt <= (job.retries ?? 0)) {

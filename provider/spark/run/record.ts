@@ -87,7 +87,7 @@ export interface Run {
     givenUp?: Place[];
     /** Its application is a spare, which was started before the run. */
     warm?: boolean;
-    /** That spare ended before it took the run, so nothing of the job has run. */
+    /** That spare, or the pool's allocation, ended before it took the run, so nothing of the job has run. */
     untaken?: boolean;
 }
 

@@ -168,8 +168,10 @@ export class Up implements Actor<UpAction> {
 
     plan({ attempt, earlier, again, resumes }: Told<"plan">): void {
         const { facts, inputs } = this;
-        if (facts.run?.untaken)
+        const { untaken, warm, error } = facts.run ?? {};
+        if (untaken && warm)
             this.context.info("Running cold, because the spare ended before it took the run.");
+        else if (untaken) this.context.info(`Queueing it again. ${error}`);
         if (resumes)
             this.context.warn(
                 `It was interrupted, and resumes from its checkpoint. ${gistOf(resumes.error ?? "")}`,

@@ -11,7 +11,7 @@ import { type JobContents, type JobFile, MODULE_NAME, nameInUri } from "../job/f
 import { type JobSettings, languageOf } from "../job/schema";
 import { scriptsMention, sourcesOf, withoutComments } from "../job/sources";
 import { outputLocation } from "./outputs";
-import type { SubmittedRun } from "./submitted-run";
+import { resumesOf, type SubmittedRun } from "./submitted-run";
 
 const IMPORT_NAME = "sparkyard_job";
 const LARGEST_READ_ZIP = 20 * MIB;
@@ -49,7 +49,7 @@ export function settingsOfRun(
     const inside = (folder?: string): string | undefined => folder && `${folder}/${CHECKPOINTS_FOLDER}`;
     return {
         ...{ run: id, artifacts },
-        resumed: resumed && { id: resumed.id, count: resumed.launches.length },
+        resumed: resumed && { id: resumed.id, count: resumesOf({ resumed }) },
         checkpoints: inside(checkpoints?.folder.uri ?? artifacts),
         restoreFrom: inside(checkpoints?.from?.uri),
     };

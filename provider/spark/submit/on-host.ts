@@ -33,6 +33,8 @@ export interface SubmitRecipe extends Pick<Submitter, "sharesFiles" | "env" | "j
     target(spark: Spark, stage: (placement: Placement) => string): Target | Promise<Target>;
     /** Where a file goes, if not on the host. */
     place?(file: LocalFile): Placement | undefined | Promise<Placement | undefined>;
+    /** The path of a bundled example, where it cannot be looked for on the host. */
+    example?(name: string): string;
     /** More files for the run's private folder, by name. */
     runFiles?: Record<string, string>;
     /** Put before the command when it is started. It changes no outcome, so `explain` leaves it out. */
@@ -100,7 +102,7 @@ export async function prepareSubmission(
         env: recipe.env,
         place: async (file) =>
             stage((await recipe.place?.(file)) ?? (await placeOnHost(host, file, context))),
-        example: async (name) => fileUri(await findExample(name, spark, host)),
+        example: async (name) => fileUri(recipe.example?.(name) ?? (await findExample(name, spark, host))),
     };
     const files = [...contents.files, ...bigdl.files];
     const { plan, activator, artifacts, ...assembly } = await assemble(

@@ -40,6 +40,8 @@ __all__ = ["checkpoint", "gpus", "log", "output", "report", "restore", "run", "s
 _SETTINGS = ""
 # `sparkyard exec` sets it to the id in those settings.
 _BY_HAND_VARIABLE = "SPARKYARD_DRIVER"
+# A pool starts a launch again by itself, with the same settings.
+_RESTARTS_VARIABLE = "SPARKYARD_RESTARTS"
 
 # The driver has the first two, and any other process of a run the third.
 _run: _Run | None = None
@@ -201,12 +203,15 @@ def _start() -> RunInfo:
         fault = "the driver had not imported sparkyard_job when it made this task. Import it at the top of the script"
         _worker = _Worker({"fault": fault})
     else:
+        resumed = _info_in(settings)
+        restarts = int(os.environ.get(_RESTARTS_VARIABLE, 0))
+        settings["resumed"] = {"id": resumed.id, "count": resumed.resumes + restarts}
         _run = _Run(settings)
         _server = _Server(_run, settings)
         os.register_at_fork(after_in_child=_become_worker)
     if not is_under_a_task:
         _open_to_tasks(_channel_of_context)
-    return _info_in(settings or channel)
+    return _info_in(channel if _worker and channel else settings)
 
 
 run = _start()

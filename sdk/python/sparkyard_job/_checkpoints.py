@@ -18,6 +18,9 @@ from ._ranks import _Ranks
 from ._stores import _Corrupt, _store_at
 from ._writer import _Writer
 
+# A pool, which cannot look into every store, learns from this file that its driver has checkpointed.
+_MARK_VARIABLE = "SPARKYARD_CHECKPOINT_MARK"
+
 
 class _Measured:
     """Notes what a marker has to say of the bytes that are written."""
@@ -204,6 +207,8 @@ class _Checkpoints:
         _write_document(self.folder, file, document)
         self.markers.insert(0, _Marker(self.folder, file, document, is_earlier=False))
         self.keeps_progress = True
+        with contextlib.suppress(KeyError, OSError):
+            open(os.environ[_MARK_VARIABLE], "w").close()
         for marker in self.names.outdated(self.markers):
             if not marker.readers:
                 self.markers.remove(marker)

@@ -133,7 +133,9 @@ class _Time:
             self.read_walltime()
             if self.jvm and self.jvm.has_come():
                 self.note_stop()
-            # Not every SIGTERM is followed by a SIGKILL.
+            # Not every SIGTERM is followed by a SIGKILL. A pool's own is, at the end of its margin.
+            if _LIMIT_FILE_VARIABLE in os.environ and time.monotonic() > self.deadline:
+                continue
             grace = self.needed() + self.gap_of_workers + _LONGEST_MARGIN
             if self.stopped_at is not None and time.monotonic() > self.stopped_at + grace:
                 os._exit(_TERMINATED)

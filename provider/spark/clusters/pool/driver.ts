@@ -1,9 +1,8 @@
 /** Runs a job's driver inside a pool's allocation, and allocates one if the pool has none. */
 import { fileURLToPath } from "node:url";
 import type { Context } from "../../../common/context";
-import { InputError, UserError } from "../../../common/errors";
-import { parseVersioned } from "../../../common/formats";
-import { decodeText } from "../../../common/text";
+import { ignoring, InputError, Unreachable, UserError } from "../../../common/errors";
+import { decodeText, gistOf } from "../../../common/text";
 import { DetachedProcess, privateOwnerOf } from "../../../host/detached";
 import { fileSource, type LogReader, logReader, nothingFrom } from "../../../host/log-reader";
 import { sparkVersionIn } from "../../../host/spark";
@@ -11,8 +10,7 @@ import { ledgerOnHost } from "../../../ledger/host";
 import type { Ledger } from "../../../ledger/ledger";
 import {
     type Allocation,
-    type AllocationId,
-    changedWalltime,
+    ensureQueued,
     ensureReady,
     explain,
     hindranceOf,
@@ -20,14 +18,18 @@ import {
     type PoolCluster,
     poolOf,
 } from "../../../pool";
-import { wasInterrupted } from "../../../pool/allocation";
-import { SpooledJob } from "../../../pool/spool";
+import { isWaiting } from "../../../pool/allocation";
+import { attended } from "../../../pool/pool";
+import { queueFollowUps, withdrawIfUnneeded } from "../../../pool/queueing";
+import { chooseSpark } from "../../../pool/spark";
+import { type JobProgress, queuedJobs, SpooledJob } from "../../../pool/spool";
 import { Watch } from "../../../pool/watch";
 import type { JobContents } from "../../job/files";
 import { type Job, languageOf } from "../../job/schema";
+import { scriptsMention } from "../../job/sources";
+import { resumesLeft } from "../../run/checkpoints/resuming";
 import { type ClusterDriver, type Observation, RECENT_BYTES } from "../../run/driver";
 import type { ExecutorLogs } from "../../run/executor-logs";
-import { isSignalCode } from "../../run/interruption";
 import type { DocumentName } from "../../run/journal/documents";
 import { addressOf, documentOnHost, privateRun } from "../../run/process";
 import type { Run } from "../../run/record";
@@ -35,10 +37,19 @@ import { untilStopped } from "../../run/stopping";
 import { type HostSubmission, prepareSubmission } from "../../submit/on-host";
 import type { Submission } from "../../submit/submission";
 import { executorLogsInPool } from "./executor-logs";
-import { requestFor, scriptPath } from "./request";
+import { lastEnding, observationOf } from "./observation";
+import {
+    type Ahead,
+    jobsAhead,
+    type Placement,
+    readPlacement,
+    refuseFailedAhead,
+    stillAhead,
+    writePlacement,
+} from "./placement";
+import { followUpsFor, requestFor, scriptPath } from "./request";
 import { poolTarget } from "./target";
 
-const POINTER_VERSION = 1;
 /** An allocation can end just as a job is handed to it. That twice in a row is no accident. */
 const ALLOCATIONS_TRIED = 2;
 const OUTPUT_BYTES = 256 * 1024;
@@ -49,21 +60,23 @@ const UNALLOCATED = { masterUrl: "spark://POOL", sparkHome: "/SPARK_HOME" };
 interface Placed {
     spooled: SpooledJob;
     watch: Watch;
+    after: Ahead[];
+    /** How often it had been interrupted at the last look. */
+    pauses?: number;
 }
 
-function remedyFor(pool: Pool, allocation: Allocation): string | undefined {
-    if (allocation.reason === "requeued" || allocation.reason === "preempted")
-        return "Have the script checkpoint, set `retries`, or use a `queue` that is not preempted.";
-    if (allocation.reason !== "walltime") return undefined;
-    return changedWalltime(pool, allocation)
-        ? "Use a `queue` that allows longer jobs, or have the script checkpoint."
-        : "Raise the pool's `walltime`, or have the script checkpoint.";
+/** What a plan takes from its allocation. `examplesJar` is set where its Spark cannot be looked into yet. */
+interface Site {
+    masterUrl: string;
+    sparkHome: string;
+    examplesJar?: string;
 }
 
 class PoolDriver implements ClusterDriver {
     private readonly placed = new Map<string, Placed>();
     private script?: string;
     private warned = false;
+    private hasWithdrawn = false;
 
     constructor(
         private readonly job: Job<PoolCluster>,
@@ -77,63 +90,76 @@ class PoolDriver implements ClusterDriver {
     }
 
     async prepare(run: Run, contents: JobContents): Promise<Submission> {
-        const { plan, location, environment, uses, stage, writeRunFiles } = await this.draft(run, contents);
+        const { job, pool, context } = this;
+        // Enough to check the job and to stage its files.
+        const draft = await this.plan(run, contents, {
+            ...UNALLOCATED,
+            examplesJar: "/SPARK_HOME/examples.jar",
+        });
+        const { plan, location, environment, uses, writeRunFiles } = draft;
         let allocation: Allocation;
+        let after: Ahead[];
+        async function allocate(): Promise<Allocation> {
+            if (pool.spec.wait !== false) return ensureReady(pool, context);
+            await refuseFailedAhead(pool, after);
+            const queued = await ensureQueued(job.wait === false ? pool : attended(pool), context);
+            await refuseFailedAhead(pool, after, queued.folder);
+            return queued;
+        }
         return {
             ...{ plan, location, environment, uses, writeRunFiles, lastsForRun: false },
             // Files first, and the queue before the run's clock starts.
             stage: async () => {
-                await stage();
-                if (languageOf(this.job) === "shell") this.script = await this.scriptText(plan.app);
-                allocation = await ensureReady(this.pool, this.context);
-                await this.checkVersion(allocation);
+                await draft.stage();
+                if (languageOf(job) === "shell") this.script = await this.scriptText(plan.app);
+                after = await jobsAhead(job, pool);
+                allocation = await allocate();
+                await this.checkVersion(await this.siteOf(run, allocation));
             },
             submit: async () => {
-                const startedAt = Date.now();
                 for (let tries = 1; ; tries++) {
-                    const ended = await this.handOver({ ...run, startedAt }, contents, allocation);
+                    const ended = await this.handOver(run, contents, allocation, after);
                     if (!ended) return;
-                    if (tries === ALLOCATIONS_TRIED) throw new UserError(await explain(this.pool, ended));
-                    allocation = await ensureReady(this.pool, this.context);
+                    if (tries === ALLOCATIONS_TRIED) throw new UserError(await explain(pool, ended));
+                    allocation = await allocate();
                 }
             },
         };
     }
 
-    /** The submit with no allocation in mind: enough to check the job and to stage its files. */
-    private draft(run: Run, contents: JobContents): Promise<HostSubmission> {
-        const { example, ...job } = this.job;
-        if (!example) return this.plan(job, run, contents, UNALLOCATED);
-        const app = { role: "app" as const, uri: `file://${UNALLOCATED.sparkHome}/examples/${example}` };
-        return this.plan(
-            { ...job, app: example },
-            run,
-            { ...contents, files: [...contents.files, app] },
-            UNALLOCATED,
-        );
+    private async siteOf({ id }: Run, allocation: Allocation): Promise<Site> {
+        // With the run's id, no text of the user's is the same.
+        const { masterUrl = `${UNALLOCATED.masterUrl}-${id}` } = allocation;
+        const sparkHome = allocation.sparkHome ?? (await chooseSpark(this.pool, this.context)).sparkHome;
+        if (sparkHome) return { masterUrl, sparkHome };
+        return { masterUrl, sparkHome: `${UNALLOCATED.sparkHome}-${id}`, examplesJar: `/EXAMPLES-${id}.jar` };
     }
 
-    private plan(
-        job: Job,
-        run: Run,
-        contents: JobContents,
-        on: Partial<Allocation>,
-    ): Promise<HostSubmission> {
+    private plan(run: Run, contents: JobContents, site: Site): Promise<HostSubmission> {
+        const { job, pool } = this;
+        const { masterUrl, sparkHome, examplesJar } = site;
+        const pathOf = (example: string): string =>
+            example.endsWith(".py") ? `${sparkHome}/examples/src/main/python/${example}` : examplesJar!;
         const recipe = {
-            host: this.pool.host,
+            host: pool.host,
             sharesFiles: true,
             isQueued: true,
             // The allocation adds the site's spark-defaults.conf itself.
-            spark: { home: on.sparkHome!, version: "", siteConf: {}, variables: {} },
-            target: () => poolTarget(job, this.pool.settings, on.masterUrl!),
+            spark: { home: sparkHome, version: "", siteConf: {}, variables: {} },
+            example: examplesJar ? pathOf : undefined,
+            target: () => poolTarget(job, pool.settings, masterUrl),
         };
         return prepareSubmission(job, run, contents, recipe, this.context);
     }
 
-    private async checkVersion({ sparkHome }: Allocation): Promise<void> {
+    private async checkVersion({ sparkHome, examplesJar }: Site): Promise<void> {
         const { sparkVersion } = this.job;
         if (!sparkVersion) return;
-        const version = await sparkVersionIn(sparkHome!, this.pool.host);
+        if (examplesJar)
+            return this.context.warn(
+                "sparkVersion: it is not checked, since only the nodes know their Spark.",
+            );
+        const version = await sparkVersionIn(sparkHome, this.pool.host);
         if (version === undefined || version === sparkVersion) return;
         throw new InputError(
             "sparkVersion",
@@ -142,32 +168,59 @@ class PoolDriver implements ClusterDriver {
         );
     }
 
-    /** Resolves once the run has started, or to the allocation if that ended first. */
+    /** Resolves once the run has started or waits in a queue, or to the allocation if that ended first. */
     private async handOver(
         run: Run,
         contents: JobContents,
         allocation: Allocation,
+        after: Ahead[],
     ): Promise<Allocation | undefined> {
         const { job, context, pool } = this;
-        const { host } = pool;
-        const { jobId, folder } = allocation;
-        const submission = await this.plan(job, run, contents, allocation);
-        const { spooled, watch } = this.place(run, allocation);
+        const placement = { jobId: allocation.jobId, folder: allocation.folder, name: context.name, after };
+        const site = await this.siteOf(run, allocation);
+        const submission = await this.plan(run, contents, site);
+        const { spooled, watch } = this.place(run, placement);
         await submission.writeRunFiles();
-        if (this.script !== undefined) await host.writeFile(scriptPath(spooled), this.script);
-        const pointer = { version: POINTER_VERSION, jobId, folder };
-        await host.writeFile(`${submission.location.folder}/allocation.json`, JSON.stringify(pointer));
-        await spooled.enqueue(requestFor(job, submission, spooled, run.startedAt));
-        async function look(): Promise<{ ended?: Allocation } | false> {
+        if (this.script !== undefined) await pool.host.writeFile(scriptPath(spooled), this.script);
+        await writePlacement(pool, submission.location.folder, placement);
+        const takesTurns = pool.spec.wait === false;
+        const resumes = languageOf(job) === "python" ? resumesLeft(job, run) : 0;
+        const checkpoints = resumes > 0 && (await scriptsMention("checkpoint", contents));
+        const placeholders = site.examplesJar ? site : { masterUrl: site.masterUrl };
+        const request = {
+            ...requestFor(job, submission, spooled),
+            placeholders,
+            takesTurns,
+            after,
+            resumes,
+            checkpoints,
+        };
+        await spooled.enqueue(request);
+        async function look(): Promise<{ now: Allocation; isTaken: boolean } | false> {
             const now = await watch.look();
             const { phase } = await spooled.progress();
-            if (phase === "started" || phase === "exited") return {};
+            if (phase === "started" || phase === "exited") return { now, isTaken: true };
             if (now.state === "suspended") context.status(`waiting: ${hindranceOf(pool, now)}`);
-            return now.state === "ended" && { ended: now };
+            if (now.state === "ended") return { now, isTaken: false };
+            return (takesTurns || isWaiting(now)) && { now, isTaken: true };
         }
-        const { ended } = await watch.until(look, `The pool's job ${jobId} has not taken the job`, context);
-        if (ended) return spooled.cancel().then(() => ended);
-        context.info(`Running in the pool's job ${jobId}. Output: ${spooled.output}`);
+        const { now, isTaken } = await watch.until(
+            look,
+            `The pool's job ${allocation.jobId} has not taken the job`,
+            context,
+        );
+        if (!isTaken) return spooled.cancel().then(() => now);
+        const where = takesTurns || isWaiting(now) ? "Queued" : "Running";
+        context.info(`${where} in the pool's job ${now.jobId}. Output: ${spooled.output}`);
+        if (job.wait === false && now.state !== "ended") {
+            const hasCompany = takesTurns && (await queuedJobs(pool, now.folder)) > 1;
+            await queueFollowUps(
+                pool,
+                now,
+                Math.max(followUpsFor(request, pool.spec), Number(hasCompany)),
+                context,
+            );
+        }
         return undefined;
     }
 
@@ -182,65 +235,45 @@ class PoolDriver implements ClusterDriver {
         );
     }
 
-    private place(run: Run, id: AllocationId): Placed {
-        const placed = {
-            spooled: new SpooledJob(this.pool, id.folder, run.id),
-            watch: new Watch(this.pool, id),
-        };
+    private place(run: Run, { jobId, folder, after = [] }: Placement): Placed {
+        const spooled = new SpooledJob(this.pool, folder, run.id);
+        const placed = { spooled, watch: new Watch(this.pool, { jobId, folder }), after };
         this.placed.set(run.id, placed);
         return placed;
     }
 
     private async find(run: Run): Promise<Placed | undefined> {
         if (this.placed.has(run.id) || !run.location) return this.placed.get(run.id);
-        const file = `${run.location.folder}/allocation.json`;
         const owner = await privateOwnerOf(this.pool.host, run.location.folder);
         if (owner) throw privateRun(owner, run);
-        const pointer = (await this.pool.host.readFile(file))?.toString();
-        if (pointer === undefined) return undefined;
-        return this.place(
-            run,
-            parseVersioned<AllocationId & { version: number }>(pointer, POINTER_VERSION, file),
-        );
+        const placement = await readPlacement(this.pool, run.location.folder);
+        return placement && this.place(run, placement);
     }
 
     async observe(run: Run): Promise<Observation> {
+        const { job, pool } = this;
         const placed = await this.find(run);
         if (!placed) return { state: "absent" };
         // In this order, a job that ended just before its allocation is seen with its exit code.
         const allocation = await placed.watch.look();
-        const { phase, exitCode, cancelled, isStopping, applicationId, endedAt } =
-            await placed.spooled.progress();
-        if (phase === "exited") {
-            if (exitCode === 0 && !cancelled) return { state: "succeeded", applicationId, endedAt };
-            const detail = cancelled ? "Its driver was stopped." : `Its driver exited with code ${exitCode}.`;
-            const interrupted = !cancelled && isSignalCode(exitCode) && wasInterrupted(allocation);
-            return { state: "failed", applicationId, endedAt, detail, killed: cancelled, interrupted };
-        }
-        const hasEnded = allocation.state === "ended";
-        if (phase !== "started") return { state: phase === "queued" && !hasEnded ? "submitting" : "absent" };
-        if (hasEnded && !isStopping) {
-            const cause = await explain(this.pool, allocation);
-            const detail = ["It was cut short.", cause, remedyFor(this.pool, allocation)]
-                .filter(Boolean)
-                .join(" ");
-            const interrupted = !cancelled && wasInterrupted(allocation);
-            return {
-                state: "failed",
-                applicationId,
-                detail,
-                killed: allocation.reason === "cancelled",
-                interrupted,
-            };
-        }
-        if (allocation.state === "suspended") {
-            return { state: "waiting", applicationId, detail: hindranceOf(this.pool, allocation) };
-        }
-        if (allocation.state === "degraded" && !this.warned) {
+        const progress = await placed.spooled.progress();
+        const ahead = progress.record?.starts.length ? [] : await stillAhead(pool, placed.after);
+        const observation = await observationOf({ job, run, pool, allocation, progress, ahead });
+        await this.tellOfPause(placed, allocation, progress);
+        if (observation.state === "running" && allocation.state === "degraded" && !this.warned) {
             this.warned = true;
-            this.context.warn(`Going on with the other nodes. ${await explain(this.pool, allocation)}`);
+            this.context.warn(`Going on with the other nodes. ${await explain(pool, allocation)}`);
         }
-        return { state: "running", applicationId };
+        return observation;
+    }
+
+    private async tellOfPause(placed: Placed, allocation: Allocation, progress: JobProgress): Promise<void> {
+        const { starts = [], state } = progress.record ?? {};
+        const [known, pauses] = [placed.pauses, Math.max(starts.length - Number(state !== "paused"), 0)];
+        placed.pauses = pauses;
+        if (known === undefined || pauses <= known) return;
+        const cause = gistOf(await explain(this.pool, lastEnding({ allocation, progress })));
+        this.context.warn(`It was interrupted, and resumes from its checkpoint. ${cause}`);
     }
 
     async driverOutput(run: Run, bytes = OUTPUT_BYTES): Promise<string> {
@@ -274,15 +307,27 @@ class PoolDriver implements ClusterDriver {
         if (!placed || (await placed.spooled.progress()).phase === "exited") return;
         await placed.spooled.cancel();
         const { spooled, watch } = placed;
+        this.hasWithdrawn = true;
         async function hasStopped(): Promise<boolean> {
-            if ((await spooled.progress()).phase !== "started") return true;
+            const { phase, record, isStopping } = await spooled.progress();
+            if (phase !== "started" || (record && record.state !== "running")) return true;
             // A suspended pool stops the driver as soon as it is resumed.
-            if (["ended", "suspended"].includes((await watch.look()).state)) return true;
+            const { state } = await watch.look();
+            if (state !== "ready" && state !== "degraded" && !isStopping) return true;
             if (watch.silence) throw watch.silence;
             return false;
         }
         const remedy = `Look in ${spooled.folder}, or cancel the pool's job.`;
         await untilStopped(hasStopped, { what: "The job's driver", remedy }, this.context);
+    }
+
+    afterEnd(): Promise<void> {
+        return this.destroy();
+    }
+
+    /** An edit leaves the batch job its place in the queue. Nodes that find nothing to run end by themselves. */
+    async destroy(): Promise<void> {
+        if (this.hasWithdrawn) await withdrawIfUnneeded(this.pool, this.context).catch(ignoring(Unreachable));
     }
 
     async cleanUp({ location }: Run): Promise<void> {

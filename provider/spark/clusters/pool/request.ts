@@ -1,13 +1,14 @@
 /** From a planned spark-submit to what the allocation is asked to run. Pure. */
 import { posix } from "node:path";
 import { type Conf, formatProperties } from "../../../common/properties";
+import { millisecondsOf } from "../../../common/schemas";
+import type { PoolSpec } from "../../../pool/settings";
 import type { JobRequest, SpooledJob } from "../../../pool/spool";
 import { type JobSettings, languageOf } from "../../job/schema";
 import { activated } from "../../submit/activation";
 import type { HostSubmission } from "../../submit/on-host";
 import type { SubmitPlan } from "../../submit/plan";
 import { asProperties, commandOf } from "../../submit/render";
-import { TIME_LIMIT_VARIABLE, timeLimitOf } from "../../submit/time-limit";
 import { cleanVariables } from "../../submit/variables";
 
 /** What a site's modules may have set, and the job must not inherit. */
@@ -26,12 +27,10 @@ export function requestFor(
     job: JobSettings,
     { plan, launch, environment }: HostSubmission,
     spooled: SpooledJob,
-    startedAt?: number,
 ): JobRequest {
     const isScript = languageOf(job) === "shell";
     const cleaned = cleanVariables(OF_THE_SITE, { hasEnvironment: job.environment !== undefined });
-    const limit = launch.timeoutMs ? { [TIME_LIMIT_VARIABLE]: timeLimitOf(launch.timeoutMs, startedAt) } : {};
-    const variables = Object.entries({ ...cleaned, ...plan.env, ...limit });
+    const variables = Object.entries({ ...cleaned, ...plan.env });
     return {
         command: isScript
             ? activated(environment?.activator, ["bash", scriptPath(spooled), ...(job.args ?? [])])
@@ -41,5 +40,15 @@ export function requestFor(
         path: environment?.prefix ? [posix.join(environment.prefix, "bin")] : [],
         properties: formatProperties(isScript ? defaultsOfScript(plan) : plan.conf),
         timeoutSeconds: launch.timeoutMs && launch.timeoutMs / 1000,
+        isScript,
+        cores: Number(plan.conf["spark.cores.max"]) || undefined,
     };
+}
+
+/** How many more batch jobs a job may need, beyond the one that it starts in. */
+export function followUpsFor(
+    { checkpoints, resumes = 0, timeoutSeconds = Infinity }: JobRequest,
+    { walltime }: PoolSpec,
+): number {
+    return checkpoints ? Math.min(resumes, Math.ceil((timeoutSeconds * 1000) / millisecondsOf(walltime))) : 0;
 }

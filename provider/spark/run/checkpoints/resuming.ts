@@ -1,6 +1,6 @@
 /** Whether a run that was interrupted is launched again, and as what. Pure. */
 import type { Job } from "../../job/schema";
-import { allowedMs, type Resumed, runIdOf } from "../../submit/submitted-run";
+import { allowedMs, batchJobsOfRun, type Resumed, resumesOf, runIdOf } from "../../submit/submitted-run";
 import { newRun, type Run } from "../record";
 
 const USUAL_RESUMES = 10;
@@ -11,20 +11,24 @@ function launchesUpTo(run: Run): Resumed {
     const { id, applicationId, startedAt, resumed } = run;
     // A cluster that has lost a run may not know when.
     const endedAt = run.endedAt ?? run.checkpointedAt!;
+    const earlier = resumed?.launches ?? [];
+    const batchJobs = batchJobsOfRun(run);
     return {
+        ...(batchJobs.length > 0 && { batchJobs, restarts: resumesOf(run) - earlier.length }),
         id: runIdOf(run),
-        launches: [...(resumed?.launches ?? []), { id, applicationId }],
+        launches: [...earlier, { id, applicationId }],
         startedAt: resumed?.startedAt ?? startedAt,
-        spentMs: (resumed?.spentMs ?? 0) + Math.max(endedAt - startedAt, 0),
+        spentMs: (resumed?.spentMs ?? 0) + (run.ranMs ?? Math.max(endedAt - startedAt, 0)),
     };
 }
+
+export const resumesLeft = (job: Limits, run: Run): number => (job.resumes ?? USUAL_RESUMES) - resumesOf(run);
 
 /** For a run that was interrupted. Undefined where nothing keeps it from resuming. */
 export function obstacleToResuming(job: Limits, run: Run): string | undefined {
     if (run.checkpointedAt === undefined) return "no checkpoint was found from since it last started";
     const resumed = launchesUpTo(run);
-    const most = job.resumes ?? USUAL_RESUMES;
-    if (resumed.launches.length > most) return `\`resumes\` is ${most}, and none is left`;
+    if (resumesLeft(job, run) <= 0) return `\`resumes\` is ${job.resumes ?? USUAL_RESUMES}, and none is left`;
     return (allowedMs(job, { resumed }) ?? Infinity) > 0 ? undefined : "its `timeout` is used up";
 }
 
