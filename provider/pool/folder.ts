@@ -10,6 +10,7 @@ import { lastLines } from "../common/text";
 import { inProject, statePathOn } from "../host/folders";
 import { exportLines } from "../host/shell";
 import { vendorOf } from "./gpus";
+import { nodeSettings } from "./node-settings";
 import { plan } from "./plan";
 import type { Pool } from "./pool";
 import type { Series } from "./schedulers/scheduler";
@@ -17,7 +18,7 @@ import { SECRET_FILES } from "./script";
 import type { SparkChoice } from "./spark";
 
 const FORMAT_VERSION = 1;
-const SUBFOLDERS = ["conf", "runtime", "logs", "work", "exits", "queue", "jobs", "follow-ups"];
+const SUBFOLDERS = ["conf", "runtime", "logs", "work", "exits", "queue", "jobs", "follow-ups", "exec"];
 /** An empty file that is there until a state has stored the pool whose create made the folder. */
 export const UNSTORED = "unstored";
 export const RELEASED = "released";
@@ -103,7 +104,10 @@ export async function createFolder(pool: Pool, projectDir: string, spark: SparkC
     const { conf, gpuResourceFile, discoveryScript, script } = plan(pool.settings);
     const files: [string, string][] = [
         ["job.sh", script],
-        ["conf/pool.json", JSON.stringify(runtimeSettings(pool, spark))],
+        [
+            "conf/pool.json",
+            JSON.stringify({ ...runtimeSettings(pool, spark), ...(await nodeSettings(pool, projectDir)) }),
+        ],
         ["conf/pool.conf", formatProperties(conf)],
         ["conf/env.sh", `${exportLines(spec.env ?? {}).join("\n")}\n`],
         ["conf/gpus.json", gpuResourceFile],

@@ -5,7 +5,7 @@ import type { PoolSpec } from "./settings";
 import type { PoolSizes } from "./types";
 
 /** What must not outlast an allocation, in its folder. */
-export const SECRET_FILES = "conf/spark-defaults.conf conf/env.sh queue/* jobs/*/conf";
+export const SECRET_FILES = "conf/spark-defaults.conf conf/env.sh queue/* jobs/*/conf exec/*";
 const ENDED = JSON.stringify({ version: 1, state: "ended", nodes: [], joined: 0, jobId: "%s" });
 /** The exit code of the runtime's "check", for a batch job that has nothing to run. */
 const NOT_NEEDED = 3;
@@ -35,9 +35,8 @@ export function jobScript(spec: PoolSpec, sizes: PoolSizes): string {
     return `#!/bin/bash -l
 ${directives(spec, sizes).join("\n")}
 
-# Roles: "pool" on the first node, "worker" on each node, and "enter COMMAND" for a user's own command.
+# Roles: "pool" on the first node, and "worker" on each node.
 sparkyard_role=\${1:-pool}
-sparkyard_command=("\${@:2}")
 set --
 if [ "$sparkyard_role" = pool ]; then cd "${inJob.folder}"; else cd "$(dirname "$0")"; fi || exit
 export SPARKYARD_POOL_DIR=$PWD
@@ -69,6 +68,8 @@ worker)
     mkdir -p "work/$sparkyard_node"
     exec >>"logs/worker-$sparkyard_node.log" 2>&1
     trap 'echo $? >"$SPARKYARD_POOL_DIR/exits/$sparkyard_node"' EXIT
+    # The node clears its scratch folder after a signal, and the scheduler kills it once this shell has ended.
+    trap : TERM HUP
     sparkyard_command=("$sparkyard_node")
     ;;
 esac

@@ -234,6 +234,8 @@ class Supervisor:
         self.jobs.stop_all(self.walltime.seconds - self.clock.now if has_margin else LAST_GRACE_SECONDS)
         times = {"walltimeSeconds": self.walltime.seconds, "ranSeconds": round(self.clock.now)}
         self.report(**ending.status, **times, goesOn=goes_on or None)
+        if "visits" in self.daemons:
+            self.daemons["visits"].stop()
         # The scheduler may not wait for the drivers, so the secrets and the successor come first.
         for path in [ROOT / "conf/spark-defaults.conf", *ROOT.glob("jobs/*/conf/spark-defaults.conf")]:
             remove(path)

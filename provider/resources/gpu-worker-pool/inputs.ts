@@ -5,7 +5,7 @@ export { poolSettings as schema } from "../../pool";
 
 /** The settings without which a pool's sizes can be checked. */
 const BESIDE_THE_SIZES =
-    /^(via|account|queue|modules|modulePaths|setup|env|outputDir|sparkHome|keepUp|wait|.*Timeout)$/;
+    /^(via|account|queue|modules|modulePaths|setup|env|outputDir|sparkHome|scratchDir|launchPrefix|keepUp|wait|.*Timeout)$/;
 
 export async function check(
     settings: Partial<PoolSettings>,

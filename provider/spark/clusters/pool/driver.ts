@@ -65,7 +65,7 @@ interface Placed {
     pauses?: number;
 }
 
-/** What a plan takes from its allocation. `examplesJar` is set where its Spark cannot be looked into yet. */
+/** What a plan takes from its allocation. `examplesJar` is set where its Spark cannot be looked into from the login node. */
 interface Site {
     masterUrl: string;
     sparkHome: string;
@@ -131,8 +131,12 @@ class PoolDriver implements ClusterDriver {
         // With the run's id, no text of the user's is the same.
         const { masterUrl = `${UNALLOCATED.masterUrl}-${id}` } = allocation;
         const sparkHome = allocation.sparkHome ?? (await chooseSpark(this.pool, this.context)).sparkHome;
-        if (sparkHome) return { masterUrl, sparkHome };
-        return { masterUrl, sparkHome: `${UNALLOCATED.sparkHome}-${id}`, examplesJar: `/EXAMPLES-${id}.jar` };
+        if (sparkHome && !this.pool.spec.launchPrefix) return { masterUrl, sparkHome };
+        return {
+            masterUrl,
+            sparkHome: sparkHome ?? `${UNALLOCATED.sparkHome}-${id}`,
+            examplesJar: `/EXAMPLES-${id}.jar`,
+        };
     }
 
     private plan(run: Run, contents: JobContents, site: Site): Promise<HostSubmission> {
