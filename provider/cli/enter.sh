@@ -2,6 +2,9 @@
 # Runs command.sh from this script's folder with Spark set up as variables.sh and job.properties say. See exec.ts.
 folder=$(dirname "$0")
 . "$folder/variables.sh"
+sparkyard_command=$(cat "$folder/command.sh")
+# They may hold secrets, and a client that is killed does not remove this folder.
+rm -f "$folder/variables.sh" "$folder/command.sh"
 
 # The site's configuration, with the job's properties after its own: whatever starts Spark reads it.
 site=${SPARK_CONF_DIR:-$SPARK_HOME/conf}
@@ -17,4 +20,4 @@ for library in "$SPARK_HOME"/python/lib/*.zip; do
 done
 export PYTHONPATH PATH="$SPARK_HOME/bin:$PATH"
 
-. "$folder/command.sh"
+eval "$sparkyard_command"

@@ -8,7 +8,7 @@ import { type Conf, confOf, formatProperties } from "../common/properties";
 import { type Host, hostFor, runOrThrow, type Variables } from "../host";
 import { commandLine, exportLines, quote } from "../host/shell";
 import { sshCommand } from "../host/ssh-connection";
-import { enterPool } from "../pool";
+import { enterPool, type Visit } from "../pool";
 import { withSecretVariables } from "../resources/spark-job/secret-variables";
 import { inspect } from "../resources/spark-job/state";
 import { openSession, upkeepOf } from "../spark/clusters";
@@ -41,7 +41,7 @@ interface Surroundings {
     /** Where it starts on this machine, if not in the caller's folder. */
     cwd?: string;
     /** Where the command is to run on another node than `host`: what gets it there. */
-    enter?(command: string[], terminal: boolean): Promise<string[]>;
+    enter?(command: string[], terminal: boolean): Promise<Visit>;
     /** Removes what the cluster holds for the command. */
     cleanUp?(): Promise<void>;
 }
@@ -139,7 +139,7 @@ async function writeScripts(
 ): Promise<string[]> {
     const program = command.length > 0 ? commandLine(command) : '"${SHELL:-sh}"';
     const start = [
-        ...(environment ? [`export PATH=${quote(`${environment.prefix}/bin`)}:"$PATH"`] : []),
+        ...(environment?.prefix ? [`export PATH=${quote(`${environment.prefix}/bin`)}:"$PATH"`] : []),
         ...linesForModule(folder),
         ...(code ? linesForCode(code) : []),
         host.via ? "cd" : `cd ${quote(cwd)} || cd`,
@@ -155,10 +155,16 @@ async function writeScripts(
 /** Runs a command with this terminal, and gives its exit code. */
 async function runAttached([program, ...args]: string[]): Promise<number> {
     const child = spawn(program!, args, { stdio: "inherit" });
+    // Its input ends with this process, even at a SIGKILL, and then it hangs up on the command.
+    const guard = spawn("sh", ["-c", 'read -r _; kill -HUP "$0"', String(child.pid)], {
+        stdio: ["pipe", "ignore", "ignore"],
+        detached: true,
+    });
     // Ctrl-C reaches the command by itself, and a shell or a notebook server may go on after it.
     process.on("SIGINT", () => {});
     for (const signal of ["SIGTERM", "SIGHUP"] as const) process.on(signal, () => child.kill(signal));
-    const [code, signal] = (await once(child, "exit")) as [number | null, NodeJS.Signals];
+    const ended = once(child, "exit").finally(() => guard.kill());
+    const [code, signal] = (await ended) as [number | null, NodeJS.Signals];
     return code ?? 128 + constants.signals[signal];
 }
 
@@ -167,15 +173,19 @@ export async function exec(name: string, command: string[], options: Options): P
     const surroundings = await (isJob(resource) ? aroundJob(resource) : aroundPool(resource as PoolResource));
     const { host, folder, code, enter } = surroundings;
     const terminal = Boolean(process.stdin.isTTY && process.stdout.isTTY);
+    const done = new AbortController();
     try {
-        let start = await writeScripts(surroundings, command);
-        if (enter) start = await enter(start, terminal);
+        const script = await writeScripts(surroundings, command);
+        const visit = await enter?.(script, terminal);
+        void visit?.watch(done.signal);
+        const start = visit?.command ?? script;
         if (!host.via) return await runAttached(start);
         // A login shell, for the PATH on which the scheduler and Java are.
         await host.writeFile(`${folder}/start.sh`, `exec ${commandLine(start)}\n`);
         const remote = commandLine(["bash", "-l", `${folder}/start.sh`]);
         return await runAttached([...sshCommand(host.via, [terminal ? "-t" : "-T"]), remote]);
     } finally {
+        done.abort();
         await runOrThrow(host, ["rm", "-rf", folder, ...(code ? [code.root] : [])]);
         await surroundings.cleanUp?.();
     }

@@ -1,6 +1,6 @@
 export { ensureReady, findAllocation, release } from "./allocate";
 export type { Allocation, AllocationId } from "./allocation";
-export { enterCommand, enterPool } from "./enter";
+export { enterPool, type Visit } from "./enter";
 export { changedWalltime, explain, hindranceOf } from "./explain";
 export { removeSecrets, renewLease, tailOf } from "./folder";
 export { poolCheck } from "./health";

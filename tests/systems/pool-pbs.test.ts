@@ -1,6 +1,7 @@
 /** The tests with real Spark that Slurm has too are in `npm run soak -- ways`. */
 import { soakOnly } from "../support/soak-only";
 import { kmeansExample, poolInPython } from "./pool/examples";
+import { execTests } from "./pool/exec";
 import { identityTests, pbsStandInTests } from "./pool/identity";
 import { interventionTests } from "./pool/interventions";
 import { jobTests } from "./pool/jobs";
@@ -12,6 +13,7 @@ const site = pbsMachine();
 describe("the pool", () => lifecycleTests(site));
 describe("jobs", () => jobTests(site));
 describe("its id", () => identityTests(site));
+describe("sparkyard exec", () => execTests(site));
 if (!isRealPbs) describe("on servers as sites set them up", () => pbsStandInTests(site));
 describe("what operators do", () => interventionTests(site));
 soakOnly(() => kmeansExample(site));

@@ -1,7 +1,6 @@
 import { posix } from "node:path";
 import { millisecondsOf } from "../../common/schemas";
 import { type Host, runOrThrow } from "../../host";
-import { commandLine } from "../../host/shell";
 import type { PoolSpec } from "../settings";
 import { requestedMebibytes } from "../sizes";
 import type { PoolSizes } from "../types";
@@ -174,12 +173,4 @@ export const pbs: Scheduler = {
         if (state !== "ending" && state !== "ended") throw noAnswer("qdel", result);
         return true;
     },
-
-    enter: (_id, node, command, terminal) => [
-        "ssh",
-        terminal ? "-t" : "-T",
-        "--",
-        node,
-        commandLine(command),
-    ],
 };

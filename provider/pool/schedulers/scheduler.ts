@@ -82,8 +82,6 @@ export interface Scheduler {
     describe(host: Host, id: string): Promise<SchedulerJob>;
     /** Resolves to whether the scheduler knew the job. One that has ended already is no error. */
     cancel(host: Host, id: string): Promise<boolean>;
-    /** What to run on the login node, to run `command` on a node of a running job. */
-    enter(id: string, node: string, command: readonly string[], terminal: boolean): string[];
 }
 
 const ANSWER_TIMEOUT_MS = 120_000;

@@ -198,11 +198,4 @@ export const slurm: Scheduler = {
         if (result.exitCode !== 0 && !UNKNOWN_JOB.test(result.stderr)) throw noAnswer("scancel", result);
         return true;
     },
-
-    enter: (id, node, command, terminal) => [
-        ...["srun", ...partsOf(id).where, `--jobid=${partsOf(id).number}`, `--nodelist=${node}`],
-        ...["--nodes=1", "--ntasks=1", "--overlap", "--mem=0"],
-        ...(terminal ? ["--pty"] : []),
-        ...command,
-    ],
 };

@@ -4,6 +4,7 @@ import type { Context } from "../../common/context";
 import { digestOf } from "../../common/digest";
 import type { HealthCheck } from "../../common/health";
 import type { Conf } from "../../common/properties";
+import type { Visit } from "../../pool";
 import type { Access, Location } from "../../storage";
 import type { InputRow, InputTable } from "../job/input-table";
 import type { ClusterSettings, Job, JobSettings } from "../job/schema";
@@ -47,8 +48,8 @@ export interface Upkeep<Cluster> {
     staging?(cluster: Cluster, context: Context): Promise<Location | undefined>;
     /** For `gc` on a stack with no jobs left: the usual such folder of the cluster that the machine's variables point to. */
     machineStaging?(context: Context): Promise<Location | undefined>;
-    /** For `exec`, where drivers run on a node that knows its own master: the command that runs `command` there. */
-    enter?(cluster: Cluster, command: string[], terminal: boolean, context: Context): Promise<string[]>;
+    /** For `exec`, where drivers run on a node that knows its own master: the way to run `command` there. */
+    enter?(cluster: Cluster, command: string[], terminal: boolean, context: Context): Promise<Visit>;
 }
 
 /** The check that asks a job's cluster. Twenty jobs on one cluster share it. */

@@ -1,8 +1,7 @@
 /** Jobs on a pool with a mock of Spark's daemons: shell scripts need no more. */
 import { cpSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { localHost } from "../../../provider/host";
-import { ensureReady, enterCommand } from "../../../provider/pool";
+import { ensureReady } from "../../../provider/pool";
 import { sparkJob } from "../../../provider/resources/spark-job";
 import { awkwardArguments, Gate, JobUnderTest } from "../../support/jobs";
 import { writeFiles } from "../../testbed/project";
@@ -125,20 +124,6 @@ export function jobTests(site: BatchMachine) {
                     `^--master ${(await find())!.masterUrl} .* file://${sparkHome}/examples/.*/pi.py 10\n`,
                 ),
             );
-        });
-    });
-
-    test("a user's command runs with Spark set up for the pool", async () => {
-        const { pool, context } = site.pool({ env: { MINE: "x y" } });
-        const allocation = await ensureReady(pool, context);
-        const show = ["sh", "-c", 'echo "$MINE|$1|$SPARK_CONF_DIR"; exit 3', "sh", "a 'b"];
-        const command = enterCommand(pool, allocation, show, false);
-        // The testbed's nodes have no sshd, so on PBS a shell takes the line that ssh would carry.
-        const way =
-            site.scheduler === "pbs" ? [...site.system.onNode1, "sh", "-c", command.at(-1)!] : command;
-        expect(await localHost.run(way, { env: { HOME: context.projectDir } })).toMatchObject({
-            exitCode: 3,
-            stdout: `x y|a 'b|${allocation.folder}/conf\n`,
         });
     });
 }
