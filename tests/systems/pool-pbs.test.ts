@@ -7,6 +7,7 @@ import { interventionTests } from "./pool/interventions";
 import { jobTests } from "./pool/jobs";
 import { lifecycleTests } from "./pool/lifecycle";
 import { isRealPbs, pbsMachine } from "./pool/pbs";
+import { walkAwayTests } from "./pool/walk-away";
 
 const site = pbsMachine();
 
@@ -15,6 +16,7 @@ describe("jobs", () => jobTests(site));
 describe("its id", () => identityTests(site));
 describe("sparkyard exec", () => execTests(site));
 if (!isRealPbs) describe("on servers as sites set them up", () => pbsStandInTests(site));
+describe("with nobody there", () => walkAwayTests(site));
 describe("what operators do", () => interventionTests(site));
 soakOnly(() => kmeansExample(site));
 poolInPython(site);

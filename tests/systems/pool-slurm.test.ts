@@ -11,6 +11,7 @@ import { jobTests } from "./pool/jobs";
 import { lifecycleTests } from "./pool/lifecycle";
 import { realSparkTests } from "./pool/real-spark";
 import { BatchMachine } from "./pool/site";
+import { walkAwayTests } from "./pool/walk-away";
 
 const site = new BatchMachine("slurm", startSlurm);
 
@@ -19,6 +20,7 @@ describe("jobs", () => jobTests(site));
 describe("its id", () => identityTests(site));
 describe("sparkyard exec", () => execTests(site));
 describe("as sites set Slurm up", () => slurmTests(site));
+describe("with nobody there", () => walkAwayTests(site));
 describe("what operators do", () => interventionTests(site));
 describe("its driver", () => driverContract(poolRig(site)));
 describe("with real Spark", () => realSparkTests(site));

@@ -1,9 +1,10 @@
 /** What the pool tests need of a machine, whichever scheduler it has. */
-import { readFileSync, readlinkSync, writeFileSync } from "node:fs";
-import { delimiter, join } from "node:path";
+import { cpSync, readFileSync, readlinkSync, rmSync, writeFileSync } from "node:fs";
+import { delimiter, dirname, join } from "node:path";
 import { localHost, runOrThrow, which } from "../../../provider/host";
 import { findAllocation, poolOf, type PoolSettings, release } from "../../../provider/pool";
 import { testContext } from "../../support/context";
+import { pythonAsSpark } from "../../support/python-as-spark";
 import { soakOnlyUnless } from "../../support/soak-only";
 import type { ServerSettings } from "../../testbed/pbs";
 import { processes } from "../../testbed/processes";
@@ -12,6 +13,8 @@ import { scratch } from "../../testbed/run";
 export interface System {
     /** The folder of the scheduler's commands, where they are not on PATH. */
     bin?: string;
+    /** The home folder of batch jobs, where it is not beside `bin`. */
+    home?: string;
     /** Variables with which they find the scheduler down. */
     down: Record<string, string>;
     /** What to put before a command to run it on the first node. */
@@ -24,6 +27,7 @@ export interface System {
 const OPERATIONS = {
     suspend: ["qsig -s suspend $1", "scontrol suspend $1"],
     resume: ["qsig -s resume $1", "scontrol resume $1"],
+    hold: ["qhold $1", "scontrol uhold $1"],
     release: ["qrls $1", "scontrol release $1"],
     extend: ["qalter -l walltime=00:10:00 $1", "scontrol update JobId=$1 TimeLimit=10"],
     requeue: ["qrerun -W force $1", "scontrol update JobId=$1 Requeue=1 && scontrol requeue $1"],
@@ -112,6 +116,18 @@ export class BatchMachine {
         process.env.PATH = [folder, process.env.PATH].join(delimiter);
     }
 
+    /** The same for the commands that a batch job finds. A login shell reads the profile. */
+    wrapOnNodes(scripts: Record<string, string>) {
+        const { bin, home = join(dirname(bin!), "home") } = this.system;
+        const folder = scratch("node-wrappers");
+        for (const [name, script] of Object.entries(scripts)) {
+            const text = `#!/bin/bash\nreal=${this.scheduler === "pbs" ? bin : "/usr/bin"}/${name}\n${script}\n`;
+            writeFileSync(join(folder, name), text, { mode: 0o755 });
+        }
+        writeFileSync(join(home, ".bash_profile"), `PATH=${folder}:$PATH\n`);
+        this.cleanUps.push(async () => rmSync(join(home, ".bash_profile")));
+    }
+
     /** Has every submit end on these options, as a site's filter would. */
     addToSubmit(options: { pbs: string; slurm: string }) {
         const script = `exec $real "\${@:1:$#-1}" ${options[this.scheduler]} "\${@: -1}"`;
@@ -126,6 +142,13 @@ export class BatchMachine {
             for (const name of Object.keys(this.system.down)) delete process.env[name];
         }
     }
+}
+
+/** The mock of Spark's daemons, with a spark-submit that runs a script with plain Python. */
+export function mockSparkWithPython() {
+    const home = pythonAsSpark();
+    cpSync(join(__dirname, "mock-spark"), home, { recursive: true });
+    return home;
 }
 
 /** The processes of the allocations under `folder`, on all nodes. */
