@@ -112,7 +112,7 @@ export class SpooledJob {
             this.request,
             this.folder,
         ]);
-        const [seen = "", record] = answer.split(/^(?=\{)/m);
+        const [, seen = "", record] = /^([^{]*)(.*)/s.exec(answer)!;
         const [, exitCode, seconds] = /^exited (\d+) (\d*)/m.exec(seen) ?? [];
         return {
             phase:

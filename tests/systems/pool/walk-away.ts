@@ -43,36 +43,58 @@ const LONG_MS = 6 * 60_000;
 export function walkAwayTests(site: BatchMachine) {
     const submit = site.scheduler === "pbs" ? "qsub" : "sbatch";
     const cancel = (id: string) => site.run(site.scheduler === "pbs" ? "qdel $1" : "scancel $1", id);
-    const noJobs = () => waitFor("the scheduler to have no job", async () => !(await site.jobs())[0], LONG_MS);
-    const forbidOnNodes = () => site.wrapOnNodes({ [submit]: FORBIDDEN, qdel: FORBIDDEN, scancel: FORBIDDEN });
+    const noJobs = () =>
+        waitFor("the scheduler to have no job", async () => !(await site.jobs())[0], LONG_MS);
+    const forbidOnNodes = () =>
+        site.wrapOnNodes({ [submit]: FORBIDDEN, qdel: FORBIDDEN, scancel: FORBIDDEN });
     const allowOneJob = () =>
-        site.wrap({ [submit]: `case "$*" in *depend*) echo "one job a user" >&2; exit 1 ;; esac; exec $real "$@"` });
+        site.wrap({
+            [submit]: `case "$*" in *depend*) echo "one job a user" >&2; exit 1 ;; esac; exec $real "$@"`,
+        });
 
     /** Gives the function that frees them. */
     async function takeNodes() {
-        const { pool, context } = site.pool({ node: { cores: 2, memory: "3g", gpus: 4 }, env: { MOCK_GPUS: "4" } });
+        const { pool, context } = site.pool({
+            node: { cores: 4, memory: "4g", gpus: 4 },
+            env: { MOCK_GPUS: "4" },
+        });
         const { jobId } = await ensureReady(pool, context);
         return { jobId, free: () => release(pool, context) };
     }
 
     const unattended = (changes: Partial<PoolSettings> = {}) =>
-        site.pool({ wait: false, walltime: "10s", idleTimeout: "1s", sparkHome: mockSparkWithPython(), ...changes });
+        site.pool({
+            wait: false,
+            walltime: "10s",
+            idleTimeout: "1s",
+            sparkHome: mockSparkWithPython(),
+            ...changes,
+        });
 
     function trainingOn(cluster: object, walltimes: number, inputs: object = {}, ...more: string[]) {
         const gate = new Gate();
         const args = [gate.folder, walltimes, ...more];
         const files = { "train.py": training() };
-        const job = new JobUnderTest({ cluster, app: "train.py", args, wait: false, resumes: 3, ...inputs }, files);
-        const checkpointed = () => waitFor("a checkpoint", () => existsSync(join(gate.folder, "checkpointed")));
+        const job = new JobUnderTest(
+            { cluster, app: "train.py", args, wait: false, resumes: 3, ...inputs },
+            files,
+        );
+        const checkpointed = () =>
+            waitFor("a checkpoint", () => existsSync(join(gate.folder, "checkpointed")));
         return { job, gate, checkpointed };
     }
 
     function gatedOn(cluster: object, inputs: object = {}) {
         const gate = new Gate();
-        return { gate, job: scriptJob(cluster, GATED_SCRIPT, { args: [gate.folder], wait: false, ...inputs }) };
+        return {
+            gate,
+            job: scriptJob(cluster, GATED_SCRIPT, { args: [gate.folder], wait: false, ...inputs }),
+        };
     }
 
-    const behind = ({ outputs }: JobUnderTest) => ({ data: [{ kind: "SparkJob", queuedAs: outputs.queuedAs }] });
+    const behind = ({ outputs }: JobUnderTest) => ({
+        data: [{ kind: "SparkJob", queuedAs: outputs.queuedAs }],
+    });
 
     /** The batch jobs that have had nodes and found nothing to run. */
     const emptyStarts = (folder: string) =>
@@ -97,14 +119,19 @@ export function walkAwayTests(site: BatchMachine) {
         });
         const { outputs: queued } = await project.up();
         expect(queued.states).toEqual(["queued", "waiting", "waiting"]);
-        expect((await sparkyard(project, "status")).stdout).toMatch(/evaluate .*waiting .*behind train; job \S+ is queued/);
+        expect((await sparkyard(project, "status")).stdout).toMatch(
+            /evaluate .*waiting .*behind train; job \S+ is queued/,
+        );
         await waitFor("Pulumi's processes to end", () => processesIn(project.folder).length === 0);
 
         await taken.free();
         await noJobs();
         expect([trainGate.starts, evaluateGate.starts]).toEqual([["0", "1", "2"], ["trained in 3"]]);
         expect(emptyStarts(queued.folder)).toEqual([]);
-        expect([readdirSync(join(queued.folder, "queue")), existsSync(join(queued.folder, "conf/env.sh"))]).toEqual([[], false]);
+        expect([
+            readdirSync(join(queued.folder, "queue")),
+            existsSync(join(queued.folder, "conf/env.sh")),
+        ]).toEqual([[], false]);
 
         const { outputs } = await project.up();
         expect(outputs).toMatchObject({ runId: queued.runId, resumes: 2 });
@@ -115,45 +142,63 @@ export function walkAwayTests(site: BatchMachine) {
         await project.destroy();
     }
 
-    test("a job that needs three walltimes, and one after it, run with no Pulumi and no submit from a node", () =>
-        threeWalltimes({ walltime: "10s", idleTimeout: "1s", sparkHome: mockSparkWithPython() }), LONG_MS);
+    test(
+        "a job that needs three walltimes, and one after it, run with no Pulumi and no submit from a node",
+        () => threeWalltimes({ walltime: "10s", idleTimeout: "1s", sparkHome: mockSparkWithPython() }),
+        LONG_MS,
+    );
 
     soakOnly(() => {
-        test("the same holds with real Spark, and the usual idle time", async () => {
-            const setUp = "from pyspark import SparkContext\nassert SparkContext().range(4).count() == 4";
-            await threeWalltimes({ walltime: "2m", sparkHome: await sparkHome(), env: await quickSpark() }, setUp);
-        }, 3 * LONG_MS);
+        test(
+            "the same holds with real Spark, and the usual idle time",
+            async () => {
+                const setUp = "from pyspark import SparkContext\nassert SparkContext().range(4).count() == 4";
+                await threeWalltimes(
+                    { walltime: "2m", sparkHome: await sparkHome(), env: await quickSpark() },
+                    setUp,
+                );
+            },
+            3 * LONG_MS,
+        );
     });
 
-    test.each(["queued", "running", "between two batch jobs"])("a destroy leaves no job while the work is %s", async (stage) => {
-        const { cluster, settings, context, find } = unattended({ walltime: stage === "running" ? "1h" : "5s" });
-        const taken = stage === "queued" ? await takeNodes() : undefined;
-        const { job, checkpointed } = trainingOn(cluster, 3);
-        await job.up();
-        const second = gatedOn(cluster, behind(job));
-        await second.job.up();
-        const { folder, followUps } = (await find())!;
-        if (stage.startsWith("between")) await site.operate("hold", followUps![0]!);
-        if (stage !== "queued") await checkpointed();
-        if (stage.startsWith("between")) {
-            await waitFor("the follow-up's turn", async () => (await find())!.jobId === followUps![0]);
-            expect((await job.refresh()).state).toBe("waiting");
-        }
+    test.each(["queued", "running", "between two batch jobs"])(
+        "a destroy leaves no job while the work is %s",
+        async (stage) => {
+            const { cluster, settings, context, find } = unattended({
+                walltime: stage === "running" ? "1h" : "5s",
+            });
+            const taken = stage === "queued" ? await takeNodes() : undefined;
+            const { job, checkpointed } = trainingOn(cluster, 3);
+            await job.up();
+            const second = gatedOn(cluster, behind(job));
+            await second.job.up();
+            const { folder, followUps } = (await find())!;
+            if (stage.startsWith("between")) await site.operate("hold", followUps![0]!);
+            if (stage !== "queued") await checkpointed();
+            if (stage.startsWith("between")) {
+                await waitFor("the follow-up's turn", async () => (await find())!.jobId === followUps![0]);
+                expect((await job.refresh()).state).toBe("waiting");
+            }
 
-        await second.job.destroy();
-        await job.destroy();
-        // With its last job, a batch job that has no nodes goes too.
-        if (stage !== "running") expect(await site.jobs()).toEqual(taken ? [taken.jobId] : []);
-        await lifecycle.delete({ settings }, context);
-        expect(await site.jobs()).toEqual(taken ? [taken.jobId] : []);
-        expect([second.gate.starts, readdirSync(join(folder, "queue"))]).toEqual([[], []]);
-        await waitFor("its processes to end", () => processesIn(folder).length === 0);
-    });
+            await second.job.destroy();
+            await job.destroy();
+            // With its last job, a batch job that has no nodes goes too.
+            if (stage !== "running") expect(await site.jobs()).toEqual(taken ? [taken.jobId] : []);
+            await lifecycle.delete({ settings }, context);
+            expect(await site.jobs()).toEqual(taken ? [taken.jobId] : []);
+            expect([second.gate.starts, readdirSync(join(folder, "queue"))]).toEqual([[], []]);
+            await waitFor("its processes to end", () => processesIn(folder).length === 0);
+        },
+    );
 
     test("a job is not started after one that fails, and both are queued again by the `up` after the verdict", async () => {
         const { cluster, find } = unattended({ walltime: "1h" });
         const gate = new Gate();
-        const first = scriptJob(cluster, `${GATED_SCRIPT}echo 'out of cheese'; exit 7`, { args: [gate.folder], wait: false });
+        const first = scriptJob(cluster, `${GATED_SCRIPT}echo 'out of cheese'; exit 7`, {
+            args: [gate.folder],
+            wait: false,
+        });
         await first.up();
         const second = gatedOn(cluster, behind(first));
         await second.job.up();
@@ -162,7 +207,9 @@ export function walkAwayTests(site: BatchMachine) {
         await noJobs();
         expect([second.gate.starts, emptyStarts(folder)]).toEqual([[], []]);
         expect(await first.failure()).toMatch(/exited with code 7.\nout of cheese/);
-        expect(await second.job.diff()).toEqual([expect.stringMatching(/did not start, since \S+ did not succeed/)]);
+        expect(await second.job.diff()).toEqual([
+            expect.stringMatching(/did not start, since \S+ did not succeed/),
+        ]);
         expect(await second.job.failure()).toMatch(/which this job comes after, did not succeed/);
         expect(await site.jobs()).toEqual([]);
 
@@ -189,7 +236,9 @@ export function walkAwayTests(site: BatchMachine) {
             const longer = { ...settings, walltime: "2h" };
             await lifecycle.update(state, longer, context);
             job.inputs.cluster = { ...cluster, settings: longer };
-            expect(await job.diff()).toEqual([expect.stringMatching(/^will be queued again.*has released its job/)]);
+            expect(await job.diff()).toEqual([
+                expect.stringMatching(/^will be queued again.*has released its job/),
+            ]);
             expect((await job.up()).state).toBe("waiting");
             // The time in the queue is none of the job's.
             await sleep(3000);
@@ -209,32 +258,48 @@ export function walkAwayTests(site: BatchMachine) {
             site.wrapOnNodes({ [submit]: 'exec $real "$@"' });
             const { job, gate } = trainingOn(cluster, 2);
             await job.up();
-            expect(job.context.messages.join("\n")).toMatch(/refused more: one job a user\nIf work is left.*submits another/);
+            expect(job.context.messages.join("\n")).toMatch(
+                /refused more: one job a user\nIf work is left.*submits another/,
+            );
             await noJobs();
             expect([gate.starts, (await job.up()).result]).toEqual([["0", "1"], { resumes: 1 }]);
         });
     });
 
     soakOnly(() => {
-        test("where its nodes may not submit either, the work goes on by a requeue, or at the next `up`", async () => {
-            const { cluster } = unattended({ walltime: "5s" });
-            await allowOneJob();
-            forbidOnNodes();
-            const { job, gate } = trainingOn(cluster, 2);
-            const { runId } = await job.up();
-            await noJobs();
-            if (site.scheduler === "pbs") {
-                expect(await job.diff()).toEqual([expect.stringMatching(/^will resume/)]);
-                await job.up();
+        test(
+            "where its nodes may not submit either, the work goes on by a requeue, or at the next `up`",
+            async () => {
+                const { cluster } = unattended({ walltime: "5s" });
+                await allowOneJob();
+                forbidOnNodes();
+                const { job, gate } = trainingOn(cluster, 2);
+                const { runId } = await job.up();
                 await noJobs();
-            }
-            expect(gate.starts).toEqual(["0", "1"]);
-            expect(await job.up()).toMatchObject({ runId, result: { resumes: 1 } });
-        }, LONG_MS);
+                if (site.scheduler === "pbs") {
+                    expect(await job.diff()).toEqual([expect.stringMatching(/^will resume/)]);
+                    await job.up();
+                    await noJobs();
+                }
+                expect(gate.starts).toEqual(["0", "1"]);
+                expect(await job.up()).toMatchObject({ runId, result: { resumes: 1 } });
+            },
+            LONG_MS,
+        );
 
         test.each<[string, object, string[], RegExp]>([
-            ["has written no checkpoint since", {}, ["once"], /does not resume, because it has written no checkpoint since/],
-            ["has no resumes left", { resumes: 1 }, [], /does not resume, because `resumes` is 1, and none is left/],
+            [
+                "has written no checkpoint since",
+                {},
+                ["once"],
+                /does not resume, because it has written no checkpoint since/,
+            ],
+            [
+                "has no resumes left",
+                { resumes: 1 },
+                [],
+                /does not resume, because `resumes` is 1, and none is left/,
+            ],
             ["has used up its timeout", { timeout: "9s" }, [], /stopped at its timeout of 9s/],
         ])("a job that %s is not started a third time", async (_, inputs, args, message) => {
             const { cluster, find } = unattended({ walltime: "10s" });
@@ -246,18 +311,23 @@ export function walkAwayTests(site: BatchMachine) {
             expect(await job.failure()).toMatch(message);
         });
 
-        test.each(["queued", "running"])("a batch job that a person cancels while it is %s takes the work with it", async (stage) => {
-            const { cluster, find } = unattended({ walltime: "1h" });
-            const taken = stage === "queued" ? await takeNodes() : undefined;
-            const { job, gate, checkpointed } = trainingOn(cluster, 3);
-            await job.up();
-            if (!taken) await checkpointed();
-            await cancel((await find())!.jobId);
-            await taken?.free();
-            await noJobs();
-            expect(gate.starts).toHaveLength(taken ? 0 : 1);
-            expect(await job.failure()).toMatch(taken ? /It did not start/ : /was cancelled through the scheduler/);
-        });
+        test.each(["queued", "running"])(
+            "a batch job that a person cancels while it is %s takes the work with it",
+            async (stage) => {
+                const { cluster, find } = unattended({ walltime: "1h" });
+                const taken = stage === "queued" ? await takeNodes() : undefined;
+                const { job, gate, checkpointed } = trainingOn(cluster, 3);
+                await job.up();
+                if (!taken) await checkpointed();
+                await cancel((await find())!.jobId);
+                await taken?.free();
+                await noJobs();
+                expect(gate.starts).toHaveLength(taken ? 0 : 1);
+                expect(await job.failure()).toMatch(
+                    taken ? /It did not start/ : /was cancelled through the scheduler/,
+                );
+            },
+        );
 
         test("a batch job that is killed at once hands on its work, also on a pool that waits", async () => {
             const { cluster, find } = unattended({ walltime: "1h", wait: undefined, idleTimeout: "5s" });
@@ -272,7 +342,9 @@ export function walkAwayTests(site: BatchMachine) {
         });
 
         test("a job that waits follows its run through the batch jobs, and says so", async () => {
-            const { job } = trainingOn(unattended({ wait: undefined, idleTimeout: "5s" }).cluster, 2, { wait: undefined });
+            const { job } = trainingOn(unattended({ wait: undefined, idleTimeout: "5s" }).cluster, 2, {
+                wait: undefined,
+            });
             expect((await job.up()).result).toEqual({ resumes: 1 });
             expect(job.context.messages.join()).toMatch(/resumes from its checkpoint.*reached its walltime/);
         });
@@ -302,7 +374,10 @@ export function walkAwayTests(site: BatchMachine) {
             await taken.free();
             await noJobs();
             for (const folder of folders) expect(readdirSync(join(folder, "logs"))).toEqual(["pool.log"]);
-            expect([await job.failure(), gate.starts]).toEqual([expect.stringMatching(/did not start. queueTimeout/), []]);
+            expect([await job.failure(), gate.starts]).toEqual([
+                expect.stringMatching(/did not start. queueTimeout/),
+                [],
+            ]);
         });
 
         test("a pool that cannot start gives its nodes back once, and its job says why", async () => {
@@ -317,8 +392,10 @@ export function walkAwayTests(site: BatchMachine) {
             expect(await job.failure()).toMatch(/It did not start[^]*module load nosuch failed/);
         });
 
-        test("a Python driver has the whole margin after SIGTERM, and its Spark too", async () => {
-            const script = `
+        test(
+            "a Python driver has the whole margin after SIGTERM, and its Spark too",
+            async () => {
+                const script = `
 import signal, sys, time
 from pyspark import SparkContext
 context = SparkContext()
@@ -329,9 +406,15 @@ def last_steps(*_):
 signal.signal(signal.SIGTERM, last_steps)
 time.sleep(600)
 `;
-            const { cluster } = site.pool({ walltime: "90s", sparkHome: await sparkHome(), env: await quickSpark() });
-            const job = new JobUnderTest({ cluster, app: "job.py" }, { "job.py": script });
-            expect(await job.failure()).toMatch(/reached its walltime[^]*counted 7/);
-        }, LONG_MS);
+                const { cluster } = site.pool({
+                    walltime: "90s",
+                    sparkHome: await sparkHome(),
+                    env: await quickSpark(),
+                });
+                const job = new JobUnderTest({ cluster, app: "job.py" }, { "job.py": script });
+                expect(await job.failure()).toMatch(/reached its walltime[^]*counted 7/);
+            },
+            LONG_MS,
+        );
     });
 }
