@@ -33,21 +33,22 @@ const WHOLE_FOLDERS = ["uv", "conda", "bytecode"];
 
 /**
  * A process's folder counts until it has an exit code, or has shown no heartbeat for a day. A job on a pool
- * leaves no command there, so while one runs, all staged files count.
+ * leaves no command there, so while one is queued or runs, all staged files count.
  */
 const USES = `
+is_over() { grep -qs '"ended"' "$1/status.json" && ! grep -qs '"goesOn": *true' "$1/status.json"; }
 for run in "$1"/runs/*/; do
     [ -e "$run/exit" ] || [ -n "$(find "$run/alive" -mtime +0 2>/dev/null)" ] && continue
     pool=$(sed -n 's/.*"folder":"\\([^"]*\\)".*/\\1/p' "$run/allocation.json" 2>/dev/null)
     if [ -n "$pool" ]; then
-        [ -e "$pool/jobs/$(basename "$run")/exit" ] || grep -qs '"ended"' "$pool/status.json" && continue
+        [ -e "$pool/jobs/$(basename "$run")/exit" ] || is_over "$pool" && continue
         cat "$pool/conf/pool.json"
         ls -d "$2"/staged/*
     fi
     cat "$run/command.sh" "$run/spark.properties" "$run/variables.sh" "$run/job.properties" "$run/uses"
 done 2>/dev/null
 for pool in "$1"/pools/*/; do
-    grep -qs '"ended"' "$pool/status.json" || cat "$pool/conf/pool.json"
+    is_over "$pool" || cat "$pool/conf/pool.json"
 done 2>/dev/null
 exit 0`;
 
