@@ -32,6 +32,8 @@ async function lastSparkHome(pool: Pool): Promise<string | undefined> {
 
 async function checkPoolSpark(pool: Pool, context: Context): Promise<string> {
     const { host, spec } = pool;
+    if (spec.launchPrefix)
+        return `${spec.sparkHome ?? "the one"} inside launchPrefix, which only the nodes can check`;
     if (takesLoginSpark(pool)) return checkSpark({}, host, context);
     const named = (await chooseSpark(pool, context)).sparkHome;
     const home = named ?? (await lastSparkHome(pool));

@@ -74,6 +74,10 @@ test("a pool's own Spark is looked at where the login node has it", async () => 
         `env.SPARK_HOME: ${empty} is not a Spark installation.`,
     );
     expect(await findingFor(pool({ sparkHome: `${empty}/local` }))).toContain("only the nodes can check it");
+    for (const settings of [{}, { sparkHome: old }])
+        expect(await findingFor(pool({ ...settings, launchPrefix: "apptainer exec a.sif" }))).toContain(
+            "inside launchPrefix",
+        );
 });
 
 test("a Spark from modules is the one that the nodes last found with those modules", async () => {
