@@ -8,7 +8,7 @@ import { openSession } from "../spark/clusters";
 import type { Job } from "../spark/job/schema";
 import { jobSecretValues } from "../spark/job/secrets";
 import type { Session } from "../spark/run/driver";
-import { isActive, readRun, type Run } from "../spark/run/record";
+import { hasFailed, isActive, readRun, type Run } from "../spark/run/record";
 import { runIdOf } from "../spark/submit/submitted-run";
 import { rememberSecrets } from "./output";
 import type { Resource } from "./stack";
@@ -71,10 +71,16 @@ export async function look({ driver }: Session, run: Run): Promise<Sighting> {
         detail,
         applicationId = run.applicationId,
         trackingUrl = run.trackingUrl,
+        ranMs = run.ranMs,
+        batchJobs = run.batchJobs,
+        endedAt,
     } = await driver.observe(run);
     if (state === "absent" && run.seen)
         return { run: { ...run, state: "lost" }, detail: "The cluster no longer knows it." };
     if (state === "absent" || state === "submitting")
         return { run, detail: "It has not reached the cluster yet." };
-    return { run: { ...run, state, applicationId, trackingUrl, seen: true }, detail };
+    const now: Run = { ...run, state, applicationId, trackingUrl, ranMs, batchJobs, seen: true };
+    if (!isActive(now) && endedAt) now.endedAt = Math.max(endedAt, run.startedAt);
+    if (hasFailed(now)) now.error = detail;
+    return { run: now, detail };
 }

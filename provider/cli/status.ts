@@ -1,17 +1,20 @@
 import { isExpected, messageOf } from "../common/errors";
-import { gistOf } from "../common/text";
-import { formatDuration } from "../common/units";
-import { explain, findAllocation, hindranceOf } from "../pool";
+import { type Allocation, explain, findAllocation, hindranceOf, observe, type Pool } from "../pool";
+import { batchJobsOf } from "../pool/batch-jobs";
+import { pageAt } from "../pool/pages";
 import { lifecycleOf } from "../resources";
 import type { StoredDataset } from "../resources/hdfs-dataset/state";
+import { upkeepOf } from "../spark/clusters";
 import type { Session } from "../spark/run/driver";
+import { costOf } from "../spark/run/history/cost";
 import { wordsFor } from "../spark/run/progress";
 import { isActive, type Run } from "../spark/run/record";
 import { glimpseInto } from "../spark/run/row";
 import { readSpare } from "../spark/run/spare/records";
-import { runIdOf } from "../spark/submit/submitted-run";
+import { resumesOf, runIdOf } from "../spark/submit/submitted-run";
+import { nodeHoursOf } from "./cost";
 import { externalStatus } from "./external";
-import { EXIT, mask, type Options, printJson, printTable, tell } from "./output";
+import { EXIT, mask, type Options, printJson, tell } from "./output";
 import { promptly } from "./promptly";
 import {
     isJob,
@@ -24,22 +27,7 @@ import {
     sessionFor,
 } from "./runs";
 import { named, readStack, type Resource } from "./stack";
-
-interface Status {
-    state: string;
-    /** The application, the scheduler's job, or the digest of the content. */
-    id?: string;
-    url?: string;
-    startedAt?: string;
-    detail?: string;
-    /** The URI of the run that stands in for the job's own. */
-    reuses?: string;
-    /** How often the run has resumed, if it has. */
-    resumes?: number;
-    /** Of a job that is running: what its row would show. */
-    progress?: string;
-    spare?: { state: "starting" | "waiting"; id: string; until: string };
-}
+import { printStatus, type Row, type Status } from "./status-table";
 
 const QUESTIONS_AT_ONCE = 6;
 const LOST = "An artifact is lost or changed. The next `up` makes it again.";
@@ -56,6 +44,8 @@ async function jobStatus(resource: JobResource): Promise<Status> {
     const isLost = run.id === resource.state?.run.id && resource.state.lost;
     const { applicationId } = run.reuses ?? run;
     const reuses = run.reuses && mask(run.reuses.folder.uri);
+    const { batchJobs, nodeSeconds } = costOf(run);
+    const { job } = session;
     return {
         state: isLost ? "damaged" : run.state,
         id: applicationId ?? runIdOf(run.reuses ?? run),
@@ -63,7 +53,11 @@ async function jobStatus(resource: JobResource): Promise<Status> {
         startedAt: new Date(run.startedAt).toISOString(),
         detail: isLost ? LOST : reuses ? `Reuses the run ${reuses}` : detail,
         reuses,
-        resumes: run.resumed?.launches.length,
+        resumes: resumesOf(run) || undefined,
+        ranSeconds: run.ranMs === undefined ? undefined : (run.ranMs + (run.resumed?.spentMs ?? 0)) / 1000,
+        batchJobs,
+        nodeHours: nodeHoursOf(nodeSeconds),
+        page: run.state === "running" ? await (await upkeepOf(job.cluster)).page?.(job, run) : undefined,
         progress: (run.state === "running" && wordsFor(await glimpseInto(session, run))) || undefined,
         spare,
     };
@@ -84,13 +78,23 @@ async function spareStatus(session: Session, latest: Run): Promise<Status["spare
     };
 }
 
+/** One that has ended keeps its ticket until the pool is released or allocated again. */
+async function latestAllocation(pool: Pool): Promise<Allocation | undefined> {
+    const present = await findAllocation(pool);
+    if (present) return present;
+    const last = (await batchJobsOf(pool)).at(-1);
+    return last && observe(pool, last);
+}
+
 async function poolStatus(resource: PoolResource): Promise<Status> {
     const pool = poolFor(resource);
-    const allocation = await findAllocation(pool);
+    const allocation = await latestAllocation(pool);
     if (!allocation) return { state: resource.state ? "ended" : "preparing" };
-    const { state, jobId, masterUrl, problem } = allocation;
-    if (state === "ended") return { state, id: jobId, detail: await explain(pool, allocation) };
-    return { state, id: jobId, url: masterUrl, detail: problem || hindranceOf(pool, allocation) };
+    const { state, jobId, masterUrl, problem, followUps, nodeSeconds, pagePort } = allocation;
+    const known = { state, id: jobId, followUps, nodeHours: nodeHoursOf(nodeSeconds) };
+    if (state === "ended") return { ...known, detail: await explain(pool, allocation) };
+    const page = await pageAt(pool, allocation, pagePort);
+    return { ...known, url: masterUrl, detail: problem || hindranceOf(pool, allocation), page };
 }
 
 /** Comparing content with what is stored is the work of `pulumi refresh`, so this is as of the last one. */
@@ -118,40 +122,16 @@ export async function status(name: string, options: Options): Promise<number> {
     const { default: map } = await import("p-map");
     const rows = await map(
         name ? named(all, name) : all,
-        async (resource) => {
+        async (resource): Promise<Row> => {
             const { detail, ...found } = await statusOf(resource);
             return { name: resource.name, kind: resource.kind, ...found, detail: detail && mask(detail) };
         },
         { concurrency: QUESTIONS_AT_ONCE },
     );
 
-    if (options.json) {
-        printJson(rows);
-    } else if (rows.length === 0) {
-        tell("The stack has no sparkyard resources yet.");
-    } else {
-        const cells = rows.flatMap(({ startedAt, progress, detail = progress, url, spare, ...row }) => [
-            [
-                ...[row.name, row.kind, row.state, row.id ?? ""],
-                startedAt ? `${formatDuration(Date.now() - Date.parse(startedAt))} ago` : "",
-                // All of a failure is shown for a resource that was asked for by name.
-                (name ? [url, detail].filter(Boolean).join("\n") : detail ? gistOf(detail) : url) ?? "",
-            ],
-            ...(spare
-                ? [
-                      [
-                          row.name,
-                          "spare",
-                          spare.state,
-                          spare.id,
-                          "",
-                          `ends in ${formatDuration(Math.max(Date.parse(spare.until) - Date.now(), 0))}`,
-                      ],
-                  ]
-                : []),
-        ]);
-        printTable([["NAME", "KIND", "STATE", "ID", "STARTED", "DETAIL"], ...cells]);
-    }
+    if (options.json) printJson(rows);
+    else if (rows.length === 0) tell("The stack has no sparkyard resources yet.");
+    else printStatus(rows, Boolean(name));
     if (rows.some(({ state }) => /^(failed|lost|damaged)$/.test(state))) return EXIT.failed;
     return rows.some(({ state }) => state === "unknown") ? EXIT.unreachable : EXIT.fine;
 }

@@ -31,7 +31,7 @@ export function hindranceOf({ scheduler, spec }: Pool, allocation: Allocation): 
 /** The walltime that the scheduler has put in place of the one that was asked for, if it has. */
 export function changedWalltime(
     { scheduler, spec }: Pool,
-    { walltimeSeconds }: Allocation,
+    { walltimeSeconds }: Pick<Allocation, "walltimeSeconds">,
 ): string | undefined {
     if (walltimeSeconds === undefined) return undefined;
     const added = walltimeSeconds - millisecondsOf(spec.walltime) / 1000;
@@ -53,6 +53,8 @@ function knownEnd(pool: Pool, allocation: Allocation): string | undefined {
             return "was cancelled through the scheduler.";
         case "requeued":
             return "was requeued by the scheduler, which took its nodes away.";
+        case "overdue":
+            return "got its nodes after its queueTimeout, and gave them back.";
         case "preempted":
             return "was preempted by the scheduler.";
         default:

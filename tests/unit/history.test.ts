@@ -35,6 +35,28 @@ describe("a job's history", () => {
         );
     });
 
+    test("has what all launches of a run used of a pool, and counts the resumes of `up` and of the pool", () => {
+        const use = (id: number, seconds: number) => ({ id: `${id}.pbs.example`, nodes: 4, seconds });
+        const earlier = { id: "first", launches: [{ id: "first" }], startedAt: 0, spentMs: 0 };
+        const runs = [
+            ended(),
+            ended({ batchJobs: [use(1, 1)] }),
+            ended({ resumed: earlier }),
+            ended({
+                resumed: { ...earlier, id: "other", restarts: 1, batchJobs: [use(2, 900), use(3, 900)] },
+                batchJobs: [use(4, 225), use(4, 225)],
+            }),
+        ];
+        const history = JSON.parse(JSON.stringify(runs.reduce<History>((so, run) => withRun(so, run), [])));
+        expect(Object.keys(history[0]).join()).not.toMatch(/batchJobs|nodeSeconds|resumes/);
+        const { columns, rows } = tableOf(history.map((entry: JobRun) => ({ ...entry, job: "train" })));
+        const column = (name: string) =>
+            rows.map(({ cells }) => cells[columns.findIndex(({ title }) => title === name)].text);
+        expect(column("resumes")).toEqual(["", "", "1", "3"]);
+        expect(column("batch jobs")).toEqual(["", "1", "", "2, 3, 4"]);
+        expect(column("node-hours")).toEqual(["", "<0.01", "", "2.50"]);
+    });
+
     test("has each run once, but none that a spare never took", () => {
         const [first, second, third] = [ended({ state: "running" }), ended({ state: "waiting" }), ended()];
         const runs = [first, first, second, { ...second, state: "lost" as const, untaken: true }, third];

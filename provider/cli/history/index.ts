@@ -1,16 +1,23 @@
-/** `sparkyard history`. The table comes from Pulumi's state, and needs no cluster. */
+/** `sparkyard history`. The table comes from Pulumi's state. Only a pool is asked, about a run that was left to it. */
 import { writeFile } from "node:fs/promises";
 import picomatch from "picomatch";
 import { shortened } from "../../common/text";
+import { type History, resumesIn, withRun } from "../../spark/run/history/entries";
 import { historyOf } from "../../spark/run/history/past-runs";
+import { isActive } from "../../spark/run/record";
+import { runIdOf } from "../../spark/submit/submitted-run";
+import { Attempts } from "../attempts";
+import { nodeHoursOf } from "../cost";
 import { EXIT, mask, type Options, print, printJson, printTable, tell, UsageError } from "../output";
-import { isJob, type JobResource } from "../runs";
+import { promptly } from "../promptly";
+import { isJob, type JobResource, latestRun, look, sessionFor } from "../runs";
 import { named, readStack, type Resource } from "../stack";
 import { fetchCurves } from "./curves";
 import { markdownOf } from "./markdown";
 import { type JobRun, ordered, type Table, tableOf } from "./table";
 
 const WIDEST_CELL = 60;
+const QUESTIONS_AT_ONCE = 6;
 
 function chooseJobs(resources: Resource[], names: string[]): JobResource[] {
     const jobs = resources.filter(isJob);
@@ -24,9 +31,27 @@ function chooseJobs(resources: Resource[], names: string[]): JobResource[] {
     return names.length > 0 ? [...new Set(chosen as JobResource[])] : jobs;
 }
 
-function runsOf({ name, state, secretOutputs, context }: JobResource): JobRun[] {
+/** A pool goes on with a run while no `up` is there to note what it uses. */
+async function presentHistory(resource: JobResource): Promise<History> {
+    const { name, state, context } = resource;
+    if (!state) return [];
+    const stored = historyOf(state, context);
+    if (state.job.cluster.kind !== "pool" || !isActive(state.run)) return stored;
+    const ask = async (): Promise<History> => {
+        const session = await sessionFor(resource);
+        const latest = await latestRun(resource, session);
+        if (!latest || runIdOf(latest) !== runIdOf(state.run)) return stored;
+        const { run } = await look(session, latest);
+        return withRun(stored, { ...run, error: run.error && mask(run.error) });
+    };
+    const lack = `${name} is shown as of the last \`up\``;
+    return (await new Attempts().attempt(lack, () => promptly(ask()))) ?? stored;
+}
+
+async function runsOf(resource: JobResource): Promise<JobRun[]> {
+    const { name, secretOutputs } = resource;
     const isSecret = secretOutputs.includes("result");
-    const entries = state ? historyOf(state, context) : [];
+    const entries = await presentHistory(resource);
     return entries.map(({ result, ...entry }) => ({
         job: name,
         ...entry,
@@ -42,17 +67,27 @@ function printOnTerminal({ columns, rows }: Table): void {
     printTable(lines.map((line) => line.map((text) => shortened(text, WIDEST_CELL))));
 }
 
-function asJson({ startedAt, endedAt, folder, isRecorded, ...run }: JobRun): object {
+function asJson(whole: JobRun): object {
+    const { startedAt, endedAt, folder, isRecorded, nodeSeconds, ...run } = whole;
     const seconds = endedAt === undefined ? undefined : (endedAt - startedAt) / 1000;
     const uri = folder?.uri ?? run.saved?.folder;
-    return { ...run, uri: uri && mask(uri), startedAt: new Date(startedAt).toISOString(), seconds };
+    return {
+        ...run,
+        uri: uri && mask(uri),
+        startedAt: new Date(startedAt).toISOString(),
+        seconds,
+        resumes: resumesIn(whole),
+        nodeHours: nodeHoursOf(nodeSeconds),
+    };
 }
 
 export async function history(names: string[], options: Options): Promise<number> {
     const { json, markdown, html, last = Infinity } = options;
     if (json && (markdown || html)) throw new UsageError("--json goes with neither --markdown nor --html.");
     const jobs = chooseJobs(await readStack(options), names);
-    const all = new Map(jobs.map((job) => [job, runsOf(job).slice(-last)]));
+    const { default: map } = await import("p-map");
+    const found = await map(jobs, runsOf, { concurrency: QUESTIONS_AT_ONCE });
+    const all = new Map(jobs.map((job, at) => [job, found[at]!.slice(-last)]));
     const runs = ordered([...all.values()].flat(), options);
     if (json || html) await fetchCurves(all);
     if (json) {

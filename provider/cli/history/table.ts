@@ -1,7 +1,8 @@
 /** Runs as rows and columns, for the terminal, Markdown and the page alike. Pure. */
 import { printable } from "../../common/text";
 import { formatDuration } from "../../common/units";
-import type { Entry } from "../../spark/run/history/entries";
+import { type Entry, resumesIn } from "../../spark/run/history/entries";
+import { formatBatchJobs, formatNodeHours, nodeHoursOf } from "../cost";
 import { type Options, UsageError } from "../output";
 
 const SHOWN_DIGITS = 8;
@@ -106,7 +107,12 @@ function ownColumns(runs: JobRun[], sideBySide: boolean): Record<string, (run: J
                 ? { text: "" }
                 : { text: formatDuration(endedAt - startedAt), number: endedAt - startedAt },
         verdict: ({ verdict }) => cellOf(verdict),
-        resumes: ({ earlierLaunches }) => cellOf(earlierLaunches?.length),
+        resumes: (run) => cellOf(resumesIn(run)),
+        "batch jobs": ({ batchJobs }) => cellOf(formatBatchJobs(batchJobs)),
+        "node-hours": ({ nodeSeconds }) => ({
+            text: formatNodeHours(nodeHoursOf(nodeSeconds)),
+            number: nodeSeconds,
+        }),
         reuses: ({ reuses }) => short(reuses),
         "same as": ({ sameAs }) => short(sameAs),
         commit: ({ commit, uncommitted }) =>
@@ -123,7 +129,8 @@ function ownColumns(runs: JobRun[], sideBySide: boolean): Record<string, (run: J
 
 /**
  * Empty columns are left out. For several jobs, so are those in which all runs agree, but for the
- * metric `kept`, for the runs that stand in for others, and for the verdict and the failure unless all runs have succeeded.
+ * metric `kept`, for the runs that stand in for others, for the cost, and for the verdict and the failure unless all
+ * runs have succeeded.
  */
 export function tableOf(runs: JobRun[], kept?: string): Table {
     const sideBySide = new Set(runs.map(({ job }) => job)).size > 1;
@@ -143,7 +150,13 @@ export function tableOf(runs: JobRun[], kept?: string): Table {
         { title: "failure", isMetric: false, cells: runs.map(({ error }) => cellOf(error)) },
     ];
     const haveSucceeded = runs.every(({ verdict }) => verdict === "succeeded");
-    const outcome = ["reuses", "same as", ...(haveSucceeded ? [] : ["verdict", "failure"])];
+    const outcome = [
+        "reuses",
+        "same as",
+        "batch jobs",
+        "node-hours",
+        ...(haveSucceeded ? [] : ["verdict", "failure"]),
+    ];
     const shown = all.filter(({ title, isMetric, cells }) => {
         const texts = new Set(cells.map(({ text }) => text));
         const isKept = isMetric ? title === kept : outcome.includes(title);

@@ -106,6 +106,7 @@ export class LaunchLogs {
         const list = async (): Promise<ShownLog[]> => [log, ...((await others?.()) ?? [])];
         const exitCode = await this.read({ list, areSeveral: others !== undefined });
         if (!log.isEmpty) return exitCode;
+        if (this.isOnPool) await this.lookAgain();
 
         // A store that is out of reach must not hide what spark-submit has said.
         for (const find of isActive(this.run) ? [] : [() => this.keptLog(), () => this.listedDriverLog()])
@@ -148,9 +149,21 @@ export class LaunchLogs {
         return drivers.sort(inOrder).at(-1)?.openLog();
     }
 
+    private get isOnPool(): boolean {
+        return this.session.job.cluster.kind === "pool";
+    }
+
+    /** A batch queue can keep a log silent for hours, so the reason is told. */
+    private async lookAgain(): Promise<void> {
+        const { run, detail } = await look(this.session, this.run);
+        this.run = run;
+        if (this.isOnPool && run.state === "waiting" && detail)
+            this.session.context.status(`Waiting: ${detail}`);
+    }
+
     private read(logs: Pick<Logs, "list" | "areSeveral">): Promise<number> {
         const hasEnded = async (): Promise<number | undefined> => {
-            ({ run: this.run } = await look(this.session, this.run));
+            await this.lookAgain();
             return isActive(this.run) ? undefined : this.verdict();
         };
         const { follow } = this.options;

@@ -7,6 +7,7 @@ import { MIB } from "../../common/units";
 import { MOST_BYTES } from "../../spark/run/folder/code";
 import { codeFile, readInputs, type RecordedInputs } from "../../spark/run/folder/inputs";
 import { outcomeFile, readOutcome } from "../../spark/run/folder/outcome";
+import { resumesIn } from "../../spark/run/history/entries";
 import { isResult, type Result } from "../../spark/run/result-value";
 import type { Location } from "../../storage";
 import { mask } from "../output";
@@ -30,6 +31,8 @@ const outcomeSchema = z.object({
     artifacts: texts,
     sameAs: text,
     resumes: z.number().optional(),
+    batchJobs: texts.optional(),
+    nodeSeconds: z.number().min(0).optional(),
 });
 
 /** What the commands read of a job besides its inputs. Any text in it may be a mask. */
@@ -95,6 +98,7 @@ function fromHistory({ entry, resource }: FoundRun): Partial<RunRecord> {
     const result = resource!.secretOutputs.includes("result") ? undefined : entry.result;
     return {
         ...{ verdict, applicationId, startedAt, endedAt, error, result, curves, logged, commit, uncommitted },
+        ...{ resumes: resumesIn(entry), batchJobs: entry.batchJobs, nodeSeconds: entry.nodeSeconds },
         artifacts: entry.saved?.names,
     };
 }

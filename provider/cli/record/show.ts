@@ -1,6 +1,7 @@
 /** `sparkyard show`: prints a run's record. */
 import { formatBytes, formatDuration } from "../../common/units";
 import type { RecordedFile } from "../../spark/run/folder/code";
+import { formatNodeHours, nodeHoursOf } from "../cost";
 import { EXIT, type Options, print, printTable, tell } from "../output";
 import { sectionsOf, spelled } from "./facts";
 import { findRuns } from "./find";
@@ -28,11 +29,14 @@ export function printSection(title: string, rows: string[][]): void {
 export const titleOf = ({ id, name, stack }: RunRecord): string =>
     shown(`${id}, a run of ${name} in ${stack}`);
 
-function circumstancesOf({ uri, applicationId, startedAt, endedAt, sameAs, resumes }: RunRecord): string[][] {
+function circumstancesOf(record: RunRecord): string[][] {
+    const { uri, applicationId, startedAt, endedAt, sameAs, resumes, batchJobs, nodeSeconds } = record;
     const rows = Object.entries({
         started: startedAt && new Date(startedAt).toISOString().replace(/T(.{8}).*/, " $1 UTC"),
         took: startedAt && endedAt && formatDuration(Math.max(endedAt - startedAt, 0)),
         resumes: resumes?.toString(),
+        "batch jobs": batchJobs?.join(", "),
+        "node-hours": formatNodeHours(nodeHoursOf(nodeSeconds)),
         application: applicationId,
         uri,
         "made the same as": sameAs,

@@ -5,10 +5,12 @@ import { digestOf } from "../../common/digest";
 import type { HealthCheck } from "../../common/health";
 import type { Conf } from "../../common/properties";
 import type { Visit } from "../../pool";
+import type { Page } from "../../pool/pages";
 import type { Access, Location } from "../../storage";
 import type { InputRow, InputTable } from "../job/input-table";
 import type { ClusterSettings, Job, JobSettings } from "../job/schema";
 import type { ClusterDriver } from "../run/driver";
+import type { Run } from "../run/record";
 
 export type CheckContext = Pick<Context, "projectDir" | "secrets" | "warn">;
 
@@ -44,6 +46,8 @@ export interface Upkeep<Cluster> {
     machineChecks?(context: Context): HealthCheck[];
     /** For `doctor`: whether the driver runs on the cluster's own Spark, so that the host needs none. */
     bringsSpark?(cluster: Cluster): boolean;
+    /** For `status`: the web page of a driver that is running, where it takes a tunnel to reach it. */
+    page?(job: Job<Cluster>, run: Run): Promise<Page | undefined>;
     /** For `gc`: the folder with `runs/` and `files/` that the cluster's jobs share. */
     staging?(cluster: Cluster, context: Context): Promise<Location | undefined>;
     /** For `gc` on a stack with no jobs left: the usual such folder of the cluster that the machine's variables point to. */

@@ -1,11 +1,12 @@
 /** The record of a job's runs, which Pulumi's state keeps. Pure. */
 import { shortened } from "../../../common/text";
 import { KIB } from "../../../common/units";
-import { type Resumed, runIdOf } from "../../submit/submitted-run";
+import { type Resumed, resumesOf, runIdOf } from "../../submit/submitted-run";
 import type { Place } from "../folder/place";
 import type { Curve, Journal } from "../journal";
 import type { Provenance, Run, ReportedState } from "../record";
 import type { Result } from "../result-value";
+import { type Cost, costOf } from "./cost";
 
 export const MOST_RUNS = 50;
 export const MOST_BYTES = 256 * KIB;
@@ -23,12 +24,14 @@ export interface Saved {
     overSsh?: boolean;
 }
 
-export interface Entry extends Partial<Provenance> {
+export interface Entry extends Partial<Provenance>, Cost {
     id: string;
     applicationId?: string;
     /** For a run that has resumed: the id of its last launch, and those before it. */
     launchId?: string;
     earlierLaunches?: Resumed["launches"];
+    /** Set where that is more than the count of those, since a pool resumes a launch under the same id. */
+    resumes?: number;
     startedAt: number;
     endedAt?: number;
     /** "stopped": by its timeout or a person. "replaced": another run took its place before it had a verdict. */
@@ -61,6 +64,10 @@ export interface Findings {
 export const hasVerdict = ({ verdict }: Entry): boolean => verdict !== "waiting" && verdict !== "running";
 
 export const isOfLaunch = ({ id, launchId = id }: Entry, run: Run): boolean => launchId === run.id;
+
+/** Undefined for a run that has not resumed. */
+export const resumesIn = ({ resumes, earlierLaunches }: Entry): number | undefined =>
+    resumes ?? earlierLaunches?.length;
 
 const sizeOf = (value: unknown): number => Buffer.byteLength(JSON.stringify(value));
 
@@ -101,6 +108,8 @@ function entryOf(run: Run, { journal, result = journal?.result }: Findings, know
         ...known,
         ...{ id: runIdOf(run), applicationId, startedAt: (resumed ?? run).startedAt, endedAt, ...origin },
         ...(resumed && { launchId: run.id, earlierLaunches: resumed.launches }),
+        ...(resumesOf(run) > (resumed?.launches.length ?? 0) && { resumes: resumesOf(run) }),
+        ...costOf(run),
         ...(known && !isOfLaunch(known, run) && { isRecorded: undefined }),
         folder: reuses?.folder ?? run.folder,
         ...(reuses && { reuses: reuses.id, isRecorded: true }),
