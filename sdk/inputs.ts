@@ -37,6 +37,15 @@ interface Inner {
 
 const inner = (output: pulumi.Output<unknown>): Inner => output as unknown as Inner;
 
+/** An Output with no value, whose `apply` gives ones that come from `resource`. */
+export function outputFrom(resource: pulumi.Resource): pulumi.Output<undefined> {
+    const Output = pulumi.Output as unknown as new (...parts: unknown[]) => pulumi.Output<undefined>;
+    const [value, isKnown, isSecret, all] = [undefined, true, false, [resource]].map((each) =>
+        Promise.resolve(each),
+    );
+    return new Output([resource], value, isKnown, isSecret, all);
+}
+
 /** Undefined for one that is unknown, for which `apply` would never call back. */
 export async function knownValue(output: pulumi.Output<unknown>): Promise<unknown> {
     return (await inner(output).isKnown) ? inner(output).promise() : undefined;

@@ -2,6 +2,7 @@ import { createRequire } from "node:module";
 import * as pulumi from "@pulumi/pulumi";
 import { ALWAYS_DELETES_FIRST, CANNOT_IMPORT, withRepeats } from "../provider/pulumi/options";
 import { missingInputs, resourcesBehind, secretPaths, withBigintsAsText, withStoreAccess } from "./inputs";
+import { refusalFor, written } from "./queued";
 
 export type Kind = "CondaArchive" | "HdfsDataset" | "ExternalDataset" | "SparkJob" | "GpuWorkerPool";
 
@@ -64,10 +65,8 @@ function withDependencies({ dependsOn = [] }: pulumi.ResourceOptions, inputs: ob
     return [dependsOn, behind].flat() as pulumi.Resource[];
 }
 
-const kinds = new WeakMap<object, Kind>();
-
 /** Which of our resources a value is, if any. */
-export const kindOf = (value: object): Kind | undefined => kinds.get(value);
+export const kindOf = (value: object): string | undefined => written.get(value)?.kind;
 
 /** The dynamic resource that all of ours are. */
 export abstract class SparkyardResource extends pulumi.CustomResource {
@@ -81,12 +80,13 @@ export abstract class SparkyardResource extends pulumi.CustomResource {
         const type = `pulumi-nodejs:dynamic/sparkyard:${kind}`;
         const refused = (["import", "id"] as const).find((option) => options[option] !== undefined);
         if (refused) throw new pulumi.RunError(`${refused}: the ${kind} "${name}" ${CANNOT_IMPORT}`);
-        const inputs = withBigintsAsText(withStoreAccess(given)) as object;
+        const inputs = withBigintsAsText(withStoreAccess(given ?? {})) as Record<string, unknown>;
         const sparkyard = {
             urn: pulumi.createUrn(name, type, options.parent),
             organization: organization(),
             secrets: secretPaths(inputs),
             missing: missingInputs(inputs),
+            refusal: refusalFor({ kind, inputs }, options.ignoreChanges),
             replaceOnChanges: options.replaceOnChanges,
             secretOutputs: options.additionalSecretOutputs,
             customTimeouts: options.customTimeouts,
@@ -106,7 +106,7 @@ export abstract class SparkyardResource extends pulumi.CustomResource {
                 deleteBeforeReplace: true,
             },
         );
-        kinds.set(this, kind);
+        written.set(this, { kind, inputs });
         if (options.deleteBeforeReplace === false) void pulumi.log.warn(ALWAYS_DELETES_FIRST, this);
     }
 }

@@ -1,8 +1,11 @@
 import * as pulumi from "@pulumi/pulumi";
+import { LATE_OUTPUTS } from "../provider/pulumi/queued";
 import { upstreamOf } from "../provider/pulumi/upstream";
 import type { BigDlArgs, Launcher } from "./bigdl";
 import { type Cluster, local } from "./clusters";
 import type { CondaArchive } from "./conda-archive";
+import { knownValue } from "./inputs";
+import { tracked } from "./queued";
 import { SparkyardResource } from "./resource";
 import type { StorageAccess } from "./storage";
 import type { Duration, Integer, Size } from "./types";
@@ -101,7 +104,8 @@ export interface SparkJobArgs {
     artifactsDir?: Input<string>;
     /**
      * Says that the job's artifacts and result are all that it makes. Then inputs that a successful run under the same
-     * `artifactsDir` has had start no application, and a run that makes the same as the last one reruns nothing downstream.
+     * `artifactsDir` has had start no application, and a run that makes the same as the last one reruns nothing downstream,
+     * unless it was left queued on a pool.
      * @default false
      */
     reuse?: Input<boolean>;
@@ -134,6 +138,8 @@ export interface SparkJobArgs {
     triggers?: Input<readonly unknown[]>;
     /**
      * With `false`, `up` ends once the job is submitted, and a later `up` or `refresh` reports on it.
+     * On a pool that has `wait: false` too, the job is only queued. Until it has ended, a job on that pool that takes its
+     * `runId` or `artifactsUri` is queued behind it, and any other use of it by sparkyard's resources is refused.
      * @default true
      */
     wait?: Input<boolean>;
@@ -208,11 +214,19 @@ export interface DriverArgs {
  */
 export type JobState = "waiting" | "running" | "succeeded" | "failed" | "lost" | "submitted";
 
-/** `--target` may pass over a job that has failed. What uses its result must not go ahead with an empty one. */
-function unlessFailed<T>(state: pulumi.Output<JobState>, output: pulumi.Output<T>): pulumi.Output<T> {
+/**
+ * `--target` may pass over a job that has failed, and a pool may have it queued. What uses its result must not go
+ * ahead with an empty one.
+ */
+function unlessMissing<T>(job: SparkJob, output: pulumi.Output<T>): pulumi.Output<T> {
+    // Not as an Output: a secret one would make the result secret, and a preview takes a missing one for unknown.
+    const queuedAs = knownValue((job as unknown as { queuedAs: pulumi.Output<unknown> }).queuedAs);
     return pulumi
-        .all([state, output])
-        .apply(([now, value]) => (now === "failed" || now === "lost" ? pulumi.unknown : value) as T);
+        .all([job.state, output, queuedAs])
+        .apply(
+            ([now, value, isQueued]) =>
+                (isQueued || now === "failed" || now === "lost" ? pulumi.unknown : value) as T,
+        );
 }
 
 /**
@@ -238,11 +252,17 @@ export class SparkJob extends SparkyardResource {
     declare readonly trackingUrl: pulumi.Output<string>;
     /** New for each run; with `reuse`, that of the reused one. On YARN the application is tagged `sparkyard-<runId>`. */
     declare readonly runId: pulumi.Output<string>;
-    /** What the program gave to `sparkyard_job.report` and wrote to `resultFile`; empty until the job has succeeded. */
+    /**
+     * What the program gave to `sparkyard_job.report` and wrote to `resultFile`. Until the job has succeeded it is
+     * empty, or on a pool with `wait: false` has no value.
+     */
     declare readonly result: pulumi.Output<Record<string, unknown>>;
-    /** The URIs of what the program saved or wrote to an `output`, by name; empty until the job has succeeded. */
+    /** The URIs of what the program saved or wrote to an `output`, by name. Like `result`, they come once the job has succeeded. */
     declare readonly artifacts: pulumi.Output<Record<string, string>>;
-    /** The folder of the run that has the artifacts and their record, or `""` where there is none. `sparkyard show` takes it. */
+    /**
+     * The folder of the run that has the artifacts and their record, or `""` where there is none. It is known from the
+     * submit on. `sparkyard show` takes it.
+     */
     declare readonly artifactsUri: pulumi.Output<string>;
 
     constructor(name: string, args: SparkJobArgs, options?: pulumi.CustomResourceOptions) {
@@ -267,13 +287,15 @@ export class SparkJob extends SparkyardResource {
             ],
             options,
         );
-        this.result = unlessFailed(this.state, this.result);
+        this.result = unlessMissing(this, this.result);
         // A job that an earlier release ran has no such output until it runs again.
-        this.artifacts = unlessFailed(
-            this.state,
+        this.artifacts = unlessMissing(
+            this,
             this.artifacts.apply((stored) => stored ?? {}),
         );
         this.artifactsUri = this.artifactsUri.apply((stored) => stored ?? "");
+        for (const output of LATE_OUTPUTS)
+            Object.assign(this, { [output]: tracked<unknown>(this, output, this[output]) });
         void warnOfUnwatched(rest.triggers, this);
     }
 }

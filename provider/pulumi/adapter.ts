@@ -90,8 +90,9 @@ export function adapt<Inputs, State>(
     const inWords = (inputs: Iterable<string>): string =>
         [...new Set([...inputs].map((input) => lifecycle.inputWords?.[input] ?? input))].join(", ");
 
-    function refuseMissing(subject: Subject): void {
-        const { missing } = subject.identity;
+    function refuseIfUnready(subject: Subject): void {
+        const { missing, refusal } = subject.identity;
+        if (refusal) throw engineError(shown(refusal.message, subject), subject);
         if (!missing) return;
         const problem = `${inWords(missing)}: has no value, because a resource that it comes from has failed or was left out.`;
         throw engineError(shown(`${problem} Run \`up\` on that resource first.`, subject), subject);
@@ -157,8 +158,12 @@ export function adapt<Inputs, State>(
             if (last) lastInputs.set(identity.urn, last.inputs);
             let note = last?.subject.identity.note;
             const checked = (): Properties => (note ? { ...news, sparkyard: { ...identity, note } } : news);
+            if (identity.refusal?.isPreview) {
+                const reason = shown(identity.refusal.message, subject);
+                return { inputs: checked(), failures: [{ property: "", reason }] };
+            }
             // The engine may yet skip the resource, and a failed check would stop all others.
-            if (identity.missing) return { inputs: checked() };
+            if (identity.missing || identity.refusal) return { inputs: checked() };
             async function checkAndNote(context: Context): Promise<unknown[]> {
                 const problems = await findProblems(inputs, { ...context, isNew: !last });
                 if (!note && problems.length === 0 && pendingInputs(inputs).size === 0)
@@ -177,7 +182,7 @@ export function adapt<Inputs, State>(
             return serve(id, subject, async (context) => {
                 const { state } = fromOutputs(lifecycle, olds);
                 const { identity } = subject;
-                if (identity.missing) return { changes: true };
+                if (identity.missing || identity.refusal) return { changes: true };
                 const replaces = replacingInputs(identity, lastInputs.get(identity.urn) ?? inputs, inputs);
                 if (replaces.length > 0) return { changes: true, replaces, deleteBeforeReplace: true };
                 const pending = inWords(pendingInputs(inputs));
@@ -192,7 +197,7 @@ export function adapt<Inputs, State>(
 
         async create(news) {
             const { subject, inputs } = unwrap(news);
-            refuseMissing(subject);
+            refuseIfUnready(subject);
             const baseId = await baseIdOf(subject.identity, process.cwd());
             const unstored = await serve(baseId, subject, async (context) =>
                 lifecycle.unstoredId?.(parse(inputs), context),
@@ -207,7 +212,7 @@ export function adapt<Inputs, State>(
         },
 
         async update(id, olds, news) {
-            refuseMissing(unwrap(news).subject);
+            refuseIfUnready(unwrap(news).subject);
             const outs = await apply(id, olds, news, (inputs, context) =>
                 lifecycle.update(fromOutputs(lifecycle, olds).state, inputs, context),
             );

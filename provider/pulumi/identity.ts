@@ -6,6 +6,7 @@ import { digestOf } from "../common/digest";
 import { unlessMissing } from "../common/errors";
 import { inProject } from "../host/folders";
 import type { Options } from "./options";
+import type { Refusal } from "./queued";
 
 /** What the SDK or the plugin adds to every resource's inputs, because Pulumi does not tell it to a dynamic provider. */
 export interface Identity extends Options {
@@ -16,6 +17,8 @@ export interface Identity extends Options {
     language?: "python";
     /** The inputs that have no value although this is no preview. The engine drops those without a word. */
     missing?: string[];
+    /** Set where an input uses a queued job in a way that cannot work. */
+    refusal?: Refusal;
     /** Added by `check`, whose answer the engine stores even for a resource that is unchanged. */
     note?: object;
 }

@@ -7,6 +7,7 @@ import { interventionTests } from "./pool/interventions";
 import { jobTests } from "./pool/jobs";
 import { lifecycleTests } from "./pool/lifecycle";
 import { isRealPbs, pbsMachine } from "./pool/pbs";
+import { queuedResultTests } from "./pool/queued-results";
 import { walkAwayTests } from "./pool/walk-away";
 
 const site = pbsMachine();
@@ -17,6 +18,7 @@ describe("its id", () => identityTests(site));
 describe("sparkyard exec", () => execTests(site));
 if (!isRealPbs) describe("on servers as sites set them up", () => pbsStandInTests(site));
 describe("with nobody there", () => walkAwayTests(site));
+describe("what programs see of queued jobs", () => queuedResultTests(site));
 describe("what operators do", () => interventionTests(site));
 soakOnly(() => kmeansExample(site));
 poolInPython(site);

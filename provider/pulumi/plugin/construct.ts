@@ -5,25 +5,34 @@
 import { type ConstructRequest, ConstructResponse } from "@pulumi/pulumi/proto/provider_pb";
 import { UserError } from "../../common/errors";
 import { log } from "../engine";
-import type { Identity } from "../identity";
+import { type Identity, namesIn } from "../identity";
 import { ALWAYS_DELETES_FIRST, type Options, unwatchedTrigger } from "../options";
 import type { Properties } from "../state";
-import { pendingInputs } from "../unknowns";
+import { pendingInputs, UNKNOWN } from "../unknowns";
 import { Monitor } from "./monitor";
 import { kindIn, TOKEN_PREFIX } from "./names";
 import { outputsFor, type Reader, withoutResult } from "./outputs";
+import { declared, type LateUse, refusalFor, registry } from "./queued";
 import { schema } from "./schema";
 import { camelCase, fromPython, messageForPython, pathFromPython, toPython } from "./spelling";
 import { transformedInputs, withFirstRound } from "./transforms";
 import { type Dependencies, destinations, jobInputs } from "./upstream";
 import { resourcesIn, reveal, withoutNulls, withUrns } from "./values";
 import { fromStruct, toStruct } from "./wire";
-import { roundingWarnings, withExactNumbers, type YamlResource, yamlResource } from "./yaml-program";
+import {
+    lateOutputsIn,
+    roundingWarnings,
+    withExactNumbers,
+    type YamlResource,
+    yamlResource,
+} from "./yaml-program";
 
 /** What the Python package says besides the inputs, because the engine does not. */
 interface Told extends Pick<Identity, "language">, Pick<Reader, "resultAsJson"> {
     /** For each input, the URNs of our resources that it holds or was computed from. */
     uses?: Record<string, string[]>;
+    /** In Python's spelling. */
+    late?: LateUse[];
     hideDiffs?: string[];
 }
 
@@ -50,6 +59,20 @@ function missingInputs(request: ConstructRequest, inputs: Properties): string[] 
         if (behind.getUrnsList().some((urn) => withoutResult.has(urn))) missing.add(input);
     });
     return [...missing];
+}
+
+function lateUses(request: ConstructRequest, { late }: Told, inYaml: YamlResource): LateUse[] {
+    if (late)
+        return late.map(({ input, urn, output }) => ({
+            input: camelCase(input),
+            urn,
+            output: camelCase(output),
+        }));
+    // Not by the inputs that were received: in YAML, a key that a result lacks leaves none.
+    const urns = [...request.getDependenciesList(), ...registry.keys()];
+    return lateOutputsIn(inYaml).flatMap(({ name, ...use }) =>
+        urns.filter((urn) => namesIn(urn).name === name).map((urn) => ({ ...use, urn })),
+    );
 }
 
 function optionsOf(request: ConstructRequest, spell: (path: string) => string): Options {
@@ -92,19 +115,21 @@ export async function construct(request: ConstructRequest, provider: string): Pr
         : withExactNumbers(received, inYaml);
     const spell = isPython ? pathFromPython : (path: string) => path;
     const ignoreChanges = request.getIgnorechangesList().map(spell);
-    const { all: dependencies, ...sources } = dependenciesOf(request, received, told);
+    const { all: dependencies, ...found } = dependenciesOf(request, received, told);
+    const sources = { ...found, ignoreChanges };
+    const isPreview = request.getDryrun();
 
     const monitor = new Monitor(request);
     try {
         const isJob = type === `${TOKEN_PREFIX}SparkJob`;
-        const inputs = withUrns(
-            isJob ? await jobInputs(given, { ...sources, ignoreChanges }, monitor) : given,
-        );
-        const missing = request.getDryrun() ? [] : missingInputs(request, inputs);
+        const inputs = withUrns(isJob ? await jobInputs(given, sources, monitor) : given);
+        const user = declared(type.slice(TOKEN_PREFIX.length), given, sources);
+        const missing = isPreview ? [] : missingInputs(request, inputs);
         const sparkyard = {
             organization: request.getOrganization() || undefined,
             language,
             missing: missing.length > 0 ? missing : undefined,
+            refusal: await refusalFor(user, sources, lateUses(request, told, inYaml), monitor, isPreview),
             ...optionsOf(request, spell),
         };
         const original = withUrns(reveal({ asWritten }).plain).asWritten as Properties | undefined;
@@ -116,6 +141,7 @@ export async function construct(request: ConstructRequest, provider: string): Pr
             hideDiffs: told.hideDiffs ?? inYaml.options?.hideDiffs ?? [],
             spell,
         });
+        registry.set(registered.urn, { ...user, isNew: isPreview && ["", UNKNOWN].includes(registered.id) });
         if (type === `${TOKEN_PREFIX}HdfsDataset`) destinations.set(registered.urn, given.destination);
         if (type === `${TOKEN_PREFIX}ExternalDataset`) destinations.set(registered.urn, given.uri);
         for (const warning of [
@@ -126,7 +152,7 @@ export async function construct(request: ConstructRequest, provider: string): Pr
 
         const outputs = outputsFor(type, given, registered, {
             ...told,
-            needsKnownMaps: inYaml.type !== undefined && !request.getDryrun(),
+            needsKnownMaps: inYaml.type !== undefined && !isPreview,
         });
         const state = isPython ? toPython(outputs, described.properties) : outputs;
         const response = new ConstructResponse().setUrn(registered.urn).setState(toStruct(state));

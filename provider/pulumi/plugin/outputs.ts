@@ -21,9 +21,10 @@ export const withoutResult = new Set<string>();
 
 function jobOutputs(shown: Properties, { urn, outputs }: Registered, reader: Reader): Properties {
     // `--target` may pass over a job that has failed. What uses its result must not go ahead with an empty one.
-    const { state } = reveal({ state: outputs?.state }).plain;
-    if (!outputs || state === "failed" || state === "lost") {
-        if (reader.needsKnownMaps) withoutResult.add(urn);
+    const { state, queuedAs } = reveal({ state: outputs?.state, queuedAs: outputs?.queuedAs }).plain;
+    if (!outputs || queuedAs || state === "failed" || state === "lost") {
+        // A queued job's other outputs can be used, so queued.ts tells which of them an input takes.
+        if (reader.needsKnownMaps && !queuedAs) withoutResult.add(urn);
         const none = reader.needsKnownMaps ? {} : UNKNOWN_OUTPUT;
         return { ...shown, result: none, artifacts: none };
     }

@@ -2,8 +2,9 @@
 import { readFile } from "node:fs/promises";
 import { InputError, unlessMissing } from "../../common/errors";
 import { decodeText } from "../../common/text";
-import { CANNOT_IMPORT, childrenOf } from "../options";
+import { CANNOT_IMPORT, childrenOf, stepsOf } from "../options";
 import { projectFile } from "../project";
+import { LATE_OUTPUTS } from "../queued";
 import type { Properties } from "../state";
 import { mapChildren } from "./values";
 
@@ -14,11 +15,14 @@ export interface YamlResource {
     /** Its whole numbers are bigints. */
     properties?: unknown;
     options?: { import?: unknown; hideDiffs?: string[]; deleteBeforeReplace?: boolean };
+    /** The one that it is part of. */
+    program?: Program;
 }
 
 interface Program {
     runtime?: string | { name?: string };
     resources?: Record<string, YamlResource | null>;
+    variables?: Record<string, unknown>;
 }
 
 async function read(file: string | undefined): Promise<Program | undefined> {
@@ -38,18 +42,47 @@ async function readProgram(): Promise<Program | undefined> {
     return (await read("Main.json")) ?? (await read("Main.yaml")) ?? (await read("Pulumi.yaml")) ?? project;
 }
 
-let program: Promise<Program | undefined> | undefined;
+let reading: Promise<Program | undefined> | undefined;
 
 /** Empty for a program in another language. Throws for an option that cannot work. */
 export async function yamlResource(type: string, name: string): Promise<YamlResource> {
-    const { resources } = (await (program ??= readProgram())) ?? {};
+    const program = await (reading ??= readProgram());
     const types = [type, type.replace(":index:", ":")];
-    const found = Object.entries(resources ?? {}).find(
+    const found = Object.entries(program?.resources ?? {}).find(
         ([key, each]) => (each?.name ?? key) === name && types.includes(each?.type ?? ""),
     )?.[1];
     if (found?.options?.import) throw new InputError("import", `this resource ${CANNOT_IMPORT}`);
     if (found?.get) throw new InputError("get", `this resource ${CANNOT_IMPORT}`);
-    return found ?? {};
+    return found ? { ...found, program } : {};
+}
+
+/** What `steps` of `written` refers to, past the program's variables. Each path starts with a resource's key. */
+function pathsIn(written: unknown, steps: string[], variables: Record<string, unknown>): string[][] {
+    if (typeof written !== "string") {
+        const [children, [step = "", ...rest]] = [childrenOf(written), steps];
+        if (Object.hasOwn(children, step)) return pathsIn(children[step], rest, variables);
+        return Object.values(children).flatMap((child) => pathsIn(child, steps, variables));
+    }
+    // Two dollar signs stand for one.
+    return [...written.replaceAll("$$", "").matchAll(/\$\{(.*?)\}/g)].flatMap(([, reference]) => {
+        const [key = "", ...rest] = [...stepsOf(reference!), ...steps];
+        return Object.hasOwn(variables, key) ? pathsIn(variables[key], rest, variables) : [[key, ...rest]];
+    });
+}
+
+/** The inputs that take one of `LATE_OUTPUTS` from a resource, with its name. The language host tells no output. */
+export function lateOutputsIn({
+    properties,
+    program,
+}: YamlResource): { input: string; name: string; output: string }[] {
+    const { resources, variables } = program ?? {};
+    return Object.entries(childrenOf(properties)).flatMap(([input, written]) =>
+        pathsIn(written, [], variables ?? {}).flatMap(([key = "", output = ""]) =>
+            LATE_OUTPUTS.some((each) => each === output)
+                ? { input, name: resources?.[key]?.name ?? key, output }
+                : [],
+        ),
+    );
 }
 
 const LARGEST_PRINTED_WHOLE = 2 ** 53;

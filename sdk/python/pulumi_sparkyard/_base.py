@@ -13,7 +13,7 @@ from pulumi.runtime.settings import get_monitor
 
 from pulumi_sparkyard_runtime import link_plugin
 
-from ._inputs import as_sent, urns_in
+from ._inputs import as_sent, tracked, tracked_in, urns_in
 
 Cluster = Mapping[str, object]
 """Where jobs run: made by a function of `clusters`, or taken from a pool's `cluster`."""
@@ -26,6 +26,9 @@ ABOUT_PROGRAM = {"language": "python"}
 
 # The engine would pass these over, since it takes our resources for components.
 REFUSED_OPTIONS = ("import_", "id", "urn")
+
+# As in provider/pulumi/queued.ts.
+LATE_OUTPUTS = ("result", "artifacts", "state", "application_id", "tracking_url")
 
 
 def _prepare_plugin() -> None:
@@ -73,6 +76,7 @@ class SparkyardResource(pulumi.ComponentResource):
         about = {
             **ABOUT_PROGRAM,
             "uses": {key: asyncio.ensure_future(urns_in(value, SparkyardResource)) for key, value in inputs.items()},
+            "late": asyncio.ensure_future(tracked_in(inputs)),
             "hideDiffs": getattr(opts, "hide_diffs", None),
             "resultAsJson": True,
         }
@@ -80,6 +84,8 @@ class SparkyardResource(pulumi.ComponentResource):
         super().__init__(f"sparkyard:index:{kind}", name, props, opts, remote=True)
         for output in outputs:
             setattr(self, output, getattr(self, output).apply(_read_result if output == "result" else _with_ints))
+            if kind == "SparkJob" and output in LATE_OUTPUTS:
+                setattr(self, output, tracked(self, output))
 
 
 def _holds_output(value: object) -> bool:

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import asyncio
+import copy
 import inspect
 import sys
 from collections.abc import Awaitable, Mapping, Sequence
 from typing import Any
 
 import pulumi
+
+_OUTPUT_NAME = "_sparkyard_output"
 
 
 def _is_list(value: object) -> bool:
@@ -55,4 +58,27 @@ async def _resources_in(value: Any) -> set[pulumi.Resource]:
 async def urns_in(value: Any, kind: type[pulumi.Resource]) -> list[str]:
     """The resources of this kind that `value` holds or was computed from. A transform makes the engine forget them."""
     urns = [await resource.urn.future() for resource in await _resources_in(value) if isinstance(resource, kind)]
-    return sorted(urn for urn in urns if urn)
+    return sorted({urn for urn in urns if urn})
+
+
+def tracked(job: pulumi.Resource, name: str) -> pulumi.Output[Any]:
+    """The job's output of this name, such that `tracked_in` finds it in whatever is computed from it.
+
+    Pulumi tracks which resource a value comes from, but not which output. So this one also comes from an object of its
+    own, which has the job's URN and thus is the job to the engine.
+    """
+    output, source = getattr(job, name), copy.copy(job)
+    setattr(source, _OUTPUT_NAME, name)
+    nothing = pulumi.Output.from_input(None)
+    return pulumi.Output({source}, nothing.future(), nothing.is_known()).apply(lambda _: output)
+
+
+async def tracked_in(inputs: Mapping[str, Any]) -> list[dict[str, str | None]]:
+    """The tracked outputs that each of the inputs was computed from."""
+    uses = [
+        {"input": key, "output": getattr(source, _OUTPUT_NAME), "urn": await source.urn.future()}
+        for key, value in inputs.items()
+        for source in await _resources_in(value)
+        if hasattr(source, _OUTPUT_NAME)
+    ]
+    return sorted(uses, key=str)

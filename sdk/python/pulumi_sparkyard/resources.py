@@ -81,14 +81,14 @@ class SparkJob(SparkyardResource):
         """New for each run; with `reuse`, that of the reused one. On YARN the application is tagged
         `sparkyard-<run_id>`."""
         result: Output[dict[str, Any]]
-        """What the program gave to `sparkyard_job.report` and wrote to `result_file`; empty until the job
-        has succeeded."""
+        """What the program gave to `sparkyard_job.report` and wrote to `result_file`. Until the job has
+        succeeded it is empty, or on a pool with `wait: False` has no value."""
         artifacts: Output[dict[str, str]]
-        """The URIs of what the program saved or wrote to an `output`, by name; empty until the job has
-        succeeded."""
+        """The URIs of what the program saved or wrote to an `output`, by name. Like `result`, they come once
+        the job has succeeded."""
         artifacts_uri: Output[str]
-        """The folder of the run that has the artifacts and their record, or `""` where there is none.
-        `sparkyard show` takes it."""
+        """The folder of the run that has the artifacts and their record, or `""` where there is none. It is
+        known from the submit on. `sparkyard show` takes it."""
 
     def __init__(
         self, resource_name: str, opts: ResourceOptions | None = None, **args: Unpack[SparkJobArgs]

@@ -342,7 +342,7 @@ class SparkJobArgs(TypedDict, total=False):
     reuse: Input[bool | None]
     """Says that the job's artifacts and result are all that it makes. Then inputs that a successful run
     under the same `artifacts_dir` has had start no application, and a run that makes the same as the
-    last one reruns nothing downstream. Default: False."""
+    last one reruns nothing downstream, unless it was left queued on a pool. Default: False."""
     storage: Input[StorageAccess | None]
     """How to reach `result_file` and `artifacts_dir`, where the cluster's own settings and the usual
     environment are not enough."""
@@ -363,8 +363,10 @@ class SparkJobArgs(TypedDict, total=False):
     triggers: Input[Sequence[Any] | None]
     """Any values, or sparkyard's own resources. The job runs again when one of them changes."""
     wait: Input[bool | None]
-    """With `False`, `up` ends once the job is submitted, and a later `up` or `refresh` reports on it.
-    Default: True."""
+    """With `False`, `up` ends once the job is submitted, and a later `up` or `refresh` reports on it. On
+    a pool that has `wait: False` too, the job is only queued. Until it has ended, a job on that pool
+    that takes its `run_id` or `artifacts_uri` is queued behind it, and any other use of it by
+    sparkyard's resources is refused. Default: True."""
     keep_warm: Input[str | None]
     """After each run, starts a spare application that waits this long for the next one, and holds its
     executors meanwhile. For Python on local Spark, YARN or Kubernetes. Default: no spare. Example:

@@ -25,6 +25,8 @@ export class RunFolders {
     private beginning: Promise<unknown> = Promise.resolve();
     /** The run under which all that the job names has been claimed. */
     private holder?: string;
+    /** The ids of the runs that an earlier `up` has stored. */
+    private readonly stored: string[];
 
     /** `claimed` is where state says that the job has claims. */
     constructor(
@@ -33,6 +35,7 @@ export class RunFolders {
         private readonly claimed: readonly Place[],
     ) {
         this.product = past.product;
+        this.stored = past.entries.map(({ id }) => id);
         this.recorder = new Recorder(session, past);
         this.claims = new JobClaims(session.context.owner, this.recorder.open);
     }
@@ -72,7 +75,9 @@ export class RunFolders {
             ...productOfRun(run, made),
             inventory: await recorder.attempt(() => this.inventoryOf(run, made)),
         };
-        const kept = await recorder.attempt(() => this.equalOfLastSuccess(own));
+        // The jobs that were queued behind it have run with its own id and folder, and would run again with others.
+        const wasLeftQueued = run.ranMs !== undefined && this.stored.includes(own.runId);
+        const kept = wasLeftQueued ? undefined : await recorder.attempt(() => this.equalOfLastSuccess(own));
         const sameAs = kept?.folder!.uri;
         await recorder.attempt(() => recorder.end(run, { ...made, inventory: own.inventory, sameAs }));
         this.product = kept ?? own;
