@@ -36,9 +36,13 @@ from visit_channel import (
 SILENCE_SECONDS = 30
 STOP_SECONDS = 5
 SIGNALS = (signal.SIGINT, signal.SIGQUIT, signal.SIGTERM, signal.SIGHUP, signal.SIGWINCH, signal.SIGALRM)
+REASON_SECONDS = 3
+ENDED = "The pool's allocation ended under the command"
 REASONS = {
     "walltime": "It reached its walltime.",
     "cancelled": "Its batch job was cancelled, or the pool was destroyed.",
+    "requeued": "Its batch job was requeued.",
+    "preempted": "Its batch job was preempted.",
 }
 
 
@@ -178,7 +182,7 @@ class Client:
         if kind == EXIT:
             raise Leaving(data[0])
         if kind == CUT_SHORT:
-            raise Leaving(FAILED, f"The pool's allocation ended under the command. {self.reason()}")
+            raise Leaving(FAILED, f"{ENDED}. {self.await_reason()}".strip())
         if self.is_silent or not self.is_started:
             self.is_silent = False
             self.set_terminal(is_raw=True)
@@ -195,11 +199,21 @@ class Client:
         self.heard_at = time.monotonic()
 
     def reason(self) -> str:
+        """Why the allocation has ended. Empty if its nodes have not told."""
         try:
             status = json.loads((self.allocation / "status.json").read_bytes())
         except (OSError, ValueError):
-            status = {}
+            return ""
+        if status["state"] != "ended":
+            return ""
         return str(status.get("problem") or REASONS.get(status.get("reason"), "`sparkyard status` tells more."))
+
+    def await_reason(self) -> str:
+        """The scheduler's signal may reach the command before the supervisor has written anything."""
+        give_up_at = time.monotonic() + REASON_SECONDS
+        while not self.reason() and time.monotonic() < give_up_at:
+            time.sleep(0.1)
+        return self.reason()
 
     def check_silence(self) -> None:
         if not self.is_silent and time.monotonic() - self.heard_at > SILENCE_SECONDS:
@@ -224,8 +238,11 @@ class Client:
     def explain(self, error: OSError) -> str:
         if error.errno not in (errno.ENOENT, errno.ESTALE):
             return f"`exec` talks through {self.allocation}/exec, and could not use it: {error.strerror}."
+        reason = self.reason()
+        if reason:
+            return f"{ENDED}. {reason}"
         return (
-            "The pool's allocation ended under the command, or its node gave the command up. "
+            f"{ENDED}, or its node gave the command up. "
             f"`sparkyard status` and {self.allocation}/logs/exec.log tell which."
         )
 

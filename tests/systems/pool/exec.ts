@@ -199,11 +199,11 @@ function slowTests(site: BatchMachine) {
         await cancelled.cleared();
 
         const short = await startPool(site, { walltime: "30s" });
-        const second = short.start(SLEEPERS);
+        const second = short.start(`trap 'sleep 1; echo saved >&2; exit' HUP TERM; ${SLEEPERS}`);
         await short.asleep();
         expect(await second.outcome).toEqual({
             exitCode: 255,
-            stderr: expect.stringContaining(`${ENDED} It reached its walltime.`),
+            stderr: expect.stringContaining(`saved\n${ENDED} It reached its walltime.`),
         });
         await short.cleared();
     });
