@@ -2,7 +2,7 @@
 import { spawn } from "node:child_process";
 import { createHash, randomBytes } from "node:crypto";
 import { once } from "node:events";
-import { existsSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync, renameSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { localHost, runOrThrow } from "../../../provider/host";
 import { commandLine } from "../../../provider/host/shell";
@@ -10,7 +10,7 @@ import { findAllocation, poolOf, type PoolSettings } from "../../../provider/poo
 import { SPARKYARD, sparkyard } from "../../support/cli";
 import { awkwardArguments } from "../../support/jobs";
 import { soakOnly } from "../../support/soak-only";
-import { program, Project } from "../../testbed/project";
+import { program, Project, writeFiles } from "../../testbed/project";
 import { scratch, waitFor } from "../../testbed/run";
 import { startSshd } from "../../testbed/sshd";
 import { type BatchMachine, processesIn } from "./site";
@@ -217,6 +217,31 @@ function slowTests(site: BatchMachine) {
             if (isRuntime(command)) process.kill(pid, "SIGKILL");
         expect(await outcome).toEqual({ exitCode: 255, stderr: expect.stringContaining("allocation ended") });
         await cleared();
+    });
+
+    test("it warns of a suspension, and goes on after it", async () => {
+        const { start, asleep, jobId } = await startPool(site);
+        const { child, outcome } = start('sleep 771 & read -r code; exit "$code"');
+        await asleep(1);
+        await site.operate("suspend", jobId);
+        await new Promise<void>((warned) =>
+            child.stderr.on("data", (text) => String(text).includes("has not answered") && warned()),
+        );
+        await site.operate("resume", jobId);
+        child.stdin.write("6\n");
+        expect((await outcome).exitCode).toBe(6);
+    });
+
+    test("it runs behind launchPrefix, and what an earlier batch job has left is cleared and not run", async () => {
+        const launchPrefix = ["env", "-i", "PATH=/usr/bin:/bin", "INSIDE=yes"];
+        const started = await startPool(site, { launchPrefix, env: { MINE: "x y" } });
+        const left = scratch("left");
+        const order = JSON.stringify({ command: ["touch", join(started.folder, "ran")] });
+        writeFiles(left, { "taken/.keep": "", "v1-control-0": order });
+        renameSync(left, join(started.folder, "exec/left"));
+        expect((await started.sh('echo "$INSIDE $MINE"')).stdout).toBe("yes x y\n");
+        await checkTerminal(started);
+        expect(existsSync(join(started.folder, "ran"))).toBe(false);
     });
 
     test("over ssh, it has pipes and a terminal, and ends when the connection drops", async () => {
