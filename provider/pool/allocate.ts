@@ -5,13 +5,14 @@ import { millisecondsOf } from "../common/schemas";
 import { formatDuration } from "../common/units";
 import { type Allocation, isWaiting } from "./allocation";
 import { type BatchJob, batchJobsOf, cancelJob, isUnfinished } from "./batch-jobs";
-import { changedWalltime, explain, hindranceOf } from "./explain";
+import { explain, hindranceOf } from "./explain";
 import { createFolder, keepsQueue, markReleased, readShape, removeSecrets, renewLease } from "./folder";
 import { thoseAfter } from "./follow-ups";
 import { plan } from "./plan";
 import { attended, type Pool } from "./pool";
 import { chooseSpark } from "./spark";
 import { removeTickets, writeTicket } from "./tickets";
+import { warnOfWalltime } from "./walltime-warning";
 import { Watch, withStatus } from "./watch";
 
 const RELEASE_TIMEOUT_MS = 10 * 60_000;
@@ -112,7 +113,7 @@ function overdue(pool: Pool, allocation: Allocation): UserError {
 /** Waits until the allocation is ready or has ended. One that takes too long is released. */
 async function settle(pool: Pool, allocation: Allocation, progress: Progress): Promise<Allocation> {
     const { queueTimeout, startTimeout } = pool.spec;
-    const watch = new Watch(pool, allocation);
+    const watch = new Watch(pool, allocation, progress);
     let phase = { name: "", since: 0 };
     async function look(): Promise<Allocation | false> {
         const now = await watch.look();
@@ -143,16 +144,18 @@ const isUsable = async (pool: Pool, found: Allocation): Promise<boolean> =>
 export async function request(pool: Pool, context: Context): Promise<Allocation> {
     const found = await findAllocation(pool);
     if (found && (await isUsable(pool, found)) && (await keepsQueue(pool, found.folder))) {
+        warnOfWalltime(pool, found, context);
         await renewLease(pool, found.folder);
         return found;
     }
     if (found) await release(pool, context);
-    return new Watch(pool, await submit(pool, context)).look();
+    return new Watch(pool, await submit(pool, context), context).look();
 }
 
 async function allocate(pool: Pool, context: Context): Promise<Allocation> {
     const found = await findAllocation(pool);
     if (found && (await isUsable(pool, found))) {
+        warnOfWalltime(pool, found, context);
         await renewLease(pool, found.folder);
         const settled = found.state === "ready" ? found : await settle(pool, found, context);
         if (settled.state === "ready") return settled;
@@ -161,12 +164,7 @@ async function allocate(pool: Pool, context: Context): Promise<Allocation> {
     if (found) await release(pool, context);
 
     const settled = await settle(pool, await submit(pool, context), context);
-    if (settled.state === "ready") {
-        const walltime = changedWalltime(pool, settled);
-        if (walltime)
-            context.warn(`The scheduler gave the pool a walltime of ${walltime}, not ${pool.spec.walltime}.`);
-        return settled;
-    }
+    if (settled.state === "ready") return settled;
     const problem = await explain(pool, settled);
     await release(pool, context);
     await removeSecrets(pool, settled.folder);

@@ -77,7 +77,8 @@ function runtimeSettings({ spec, settings, shape, scheduler, jobName }: Pool, sp
         walltimeStepSeconds: scheduler.walltimeStepSeconds,
         showWalltime: scheduler.inJob.showWalltime,
         series: scheduler.series(jobName, spec),
-        secretFiles: SECRET_FILES.split(" "),
+        // An `exec` still has its last output to pass, and then clears its own folder.
+        secretFiles: SECRET_FILES.split(" ").filter((pattern) => !pattern.startsWith("exec/")),
     };
 }
 

@@ -9,6 +9,7 @@ import { readStatus, type Status } from "./folder";
 import { successorOf } from "./follow-ups";
 import type { Pool } from "./pool";
 import type { SchedulerJob } from "./schedulers";
+import { warnOfWalltime } from "./walltime-warning";
 
 const FIRST_ASK_INTERVAL_MS = 1000;
 const LONGEST_ASK_INTERVAL_MS = 30_000;
@@ -50,6 +51,7 @@ export class Watch {
     constructor(
         private readonly pool: Pool,
         private id: AllocationId,
+        private readonly progress?: Pick<Progress, "warn">,
     ) {}
 
     async look(): Promise<Allocation> {
@@ -96,6 +98,8 @@ export class Watch {
         try {
             const job = await describeJob(this.pool, this.id);
             if (!job.isUnknown && this.job.isUnknown) await markListed(this.pool, this.id);
+            if (this.progress && job.state !== "ended")
+                warnOfWalltime(this.pool, { ...job, ...this.id }, this.progress);
             // Of a job that has been forgotten, what was last seen is all that is known.
             const { walltimeSeconds, hasRun } = this.job;
             this.job = job.isUnknown ? { walltimeSeconds, hasRun: hasRun || undefined, ...job } : job;

@@ -130,13 +130,14 @@ export function interventionTests(site: BatchMachine) {
             expect(job.context.messages.join()).toContain("reached its walltime");
         });
 
-        test("a requeued job resumes, from a last checkpoint where the scheduler gives the time", async () => {
+        test("a requeued job resumes when it is back, from a last checkpoint where the scheduler gives the time", async () => {
             const { job, gate, outcome, jobId } = await checkpointingOn({}, "leave");
             await site.operate("requeue", jobId);
             expect(await outcome).toBe("succeeded");
             expectResumed(job, gate, site.scheduler === "slurm" ? 4 : 2);
-            await waitFor("the old job to go", async () => !(await site.jobs()).includes(jobId));
-        });
+            expect(await site.jobs()).toEqual([jobId]);
+            // Slurm lets a requeued job wait for two minutes.
+        }, 360_000);
 
         test("a job whose pool is cancelled by hand does not resume from its checkpoint", async () => {
             const { outcome, jobId } = await checkpointingOn({}, "leave");

@@ -241,7 +241,7 @@ class PoolDriver implements ClusterDriver {
 
     private place(run: Run, { jobId, folder, after = [] }: Placement): Placed {
         const spooled = new SpooledJob(this.pool, folder, run.id);
-        const placed = { spooled, watch: new Watch(this.pool, { jobId, folder }), after };
+        const placed = { spooled, watch: new Watch(this.pool, { jobId, folder }, this.context), after };
         this.placed.set(run.id, placed);
         return placed;
     }

@@ -43,8 +43,7 @@ const wasReleased = ({ progress }: Sight, { reason = "cancelled" }: Allocation):
 async function causeOf(sight: Sight, ended: Allocation): Promise<string> {
     const { pool } = sight;
     if (wasReleased(sight, ended)) return `The pool has released its job ${ended.jobId}.`;
-    if (ended.reason !== "overdue") return explain(pool, ended);
-    return `queueTimeout: the pool's job got its nodes after more than ${pool.spec.queueTimeout}, and gave them back.`;
+    return explain(pool, ended);
 }
 
 /** The checkpoints of one launch's starts look alike in the store, so only the nodes know of the last start's. */
