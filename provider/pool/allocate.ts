@@ -11,6 +11,7 @@ import { thoseAfter } from "./follow-ups";
 import { plan } from "./plan";
 import { attended, type Pool } from "./pool";
 import { chooseSpark } from "./spark";
+import { queuedJobs } from "./spool";
 import { removeTickets, writeTicket } from "./tickets";
 import { warnOfWalltime } from "./walltime-warning";
 import { Watch, withStatus } from "./watch";
@@ -38,7 +39,9 @@ export async function release(pool: Pool, progress: Progress): Promise<void> {
             const known = met.get(each.folder);
             const hasNew = !known || each.later.some((id) => !known.later.includes(id));
             const isDue = hasNew || isWaiting(each.job) || (each.job.isUnknown && each.later.length === 0);
-            if (isUnfinished(each) && !known) await markReleased(pool, each.folder);
+            const isLive =
+                !known && isUnfinished(each) && (await withStatus(pool, each, each.job)).state !== "ended";
+            if (isLive) await markReleased(pool, each.folder);
             if (isUnfinished(each) && isDue) await cancelJob(pool, each);
             met.set(each.folder, each);
         }
@@ -89,7 +92,7 @@ async function submit(pool: Pool, context: Context): Promise<Allocation> {
     return oldest ? withStatus(pool, oldest, oldest.job) : { jobId, folder, state: "queued" };
 }
 
-function overdue(pool: Pool, allocation: Allocation): UserError {
+function overdue(pool: Pool, allocation: Allocation, isKept: boolean): UserError {
     const { spec } = pool;
     const { jobId, state, comment, folder } = allocation;
     if (state === "suspended") {
@@ -97,7 +100,7 @@ function overdue(pool: Pool, allocation: Allocation): UserError {
     }
     if (isWaiting(allocation)) {
         return new UserError(
-            `queueTimeout: job ${jobId} was still ${state} after ${spec.queueTimeout}, and was withdrawn. ` +
+            `queueTimeout: job ${jobId} was still ${state} after ${spec.queueTimeout}, and ${isKept ? "stays for its other jobs" : "was withdrawn"}. ` +
                 `The scheduler's reason: ${comment ?? "none given"}.`,
             state === "held"
                 ? "Ask the site why it holds your jobs."
@@ -127,8 +130,10 @@ async function settle(pool: Pool, allocation: Allocation, progress: Progress): P
             // A supervisor keeps its own time, and knows which node to blame.
             if (name !== "supervised") {
                 // A pool that was ready before it was suspended may hold jobs, and idles out by itself.
-                if (now.joined !== plan(pool.settings).workers.count) await release(pool, progress);
-                throw overdue(pool, now);
+                const wasReady = now.joined === plan(pool.settings).workers.count;
+                const isKept = wasReady || (isAway && (await queuedJobs(pool, now.folder)) > 0);
+                if (!isKept) await release(pool, progress);
+                throw overdue(pool, now, isKept);
             }
         }
         progress.status(watch.silence ? "no answer from the cluster; waiting" : hindranceOf(pool, now)!);

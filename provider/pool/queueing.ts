@@ -56,7 +56,8 @@ export async function queueFollowUps(
 export async function withdrawIfUnneeded(pool: Pool, context: Context): Promise<void> {
     await inTurn(pool, async () => {
         const found = await findAllocation(pool);
-        if (!found || pool.spec.keepUp || !(isWaiting(found) || found.state === "ended")) return;
+        if (found?.state === "ended") return release(pool, context);
+        if (!found || !isWaiting(found) || pool.spec.keepUp) return;
         // Another job may be waiting for the first nodes of a pool that waits.
         const isForJobs = pool.spec.wait === false || found.nodeSeconds !== undefined;
         if (isForJobs && (await queuedJobs(pool, found.folder)) === 0) await release(pool, context);

@@ -4,6 +4,7 @@ import { UserError } from "../../../common/errors";
 import { parseVersioned } from "../../../common/formats";
 import type { AllocationId, Pool, PoolCluster } from "../../../pool";
 import { type JobRequest, SpooledJob } from "../../../pool/spool";
+import type { Watch } from "../../../pool/watch";
 import type { Job } from "../../job/schema";
 import { locationFor } from "../../submit/submission";
 
@@ -15,6 +16,15 @@ export interface Placement extends AllocationId {
     /** The job's name, and the jobs that it is queued behind. The first releases wrote neither. */
     name?: string;
     after?: Ahead[];
+}
+
+/** A run on the allocation that it was handed to. */
+export interface Placed {
+    spooled: SpooledJob;
+    watch: Watch;
+    after: Ahead[];
+    /** How often it had been interrupted at the last look. */
+    pauses?: number;
 }
 
 const fileIn = (runFolder: string): string => `${runFolder}/allocation.json`;
