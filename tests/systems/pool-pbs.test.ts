@@ -9,6 +9,8 @@ import { lifecycleTests } from "./pool/lifecycle";
 import { isRealPbs, pbsMachine } from "./pool/pbs";
 import { queuedResultTests } from "./pool/queued-results";
 import { walkAwayTests } from "./pool/walk-away";
+import { statusTests } from "./pool/status";
+import { walltimeWarningTests } from "./pool/walltime-warnings";
 
 const site = pbsMachine();
 
@@ -20,5 +22,7 @@ if (!isRealPbs) describe("on servers as sites set them up", () => pbsStandInTest
 describe("with nobody there", () => walkAwayTests(site));
 describe("what programs see of queued jobs", () => queuedResultTests(site));
 describe("what operators do", () => interventionTests(site));
+describe("a walltime that is changed", () => walltimeWarningTests(site));
+describe("what the commands show", () => statusTests(site));
 soakOnly(() => kmeansExample(site));
 poolInPython(site);

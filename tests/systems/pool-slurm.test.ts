@@ -13,6 +13,8 @@ import { queuedResultTests } from "./pool/queued-results";
 import { realSparkTests } from "./pool/real-spark";
 import { BatchMachine } from "./pool/site";
 import { walkAwayTests } from "./pool/walk-away";
+import { statusTests } from "./pool/status";
+import { walltimeWarningTests } from "./pool/walltime-warnings";
 
 const site = new BatchMachine("slurm", startSlurm);
 
@@ -24,6 +26,8 @@ describe("as sites set Slurm up", () => slurmTests(site));
 describe("with nobody there", () => walkAwayTests(site));
 describe("what programs see of queued jobs", () => queuedResultTests(site));
 describe("what operators do", () => interventionTests(site));
+describe("a walltime that is changed", () => walltimeWarningTests(site));
+describe("what the commands show", () => statusTests(site));
 describe("its driver", () => driverContract(poolRig(site)));
 describe("with real Spark", () => realSparkTests(site));
 describe("its GPUs", () => gpuTests(site));
