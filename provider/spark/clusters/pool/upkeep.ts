@@ -19,7 +19,8 @@ async function page(job: Job<PoolCluster>, run: Run): Promise<Page | undefined> 
     const allocation = await findAllocation(pool);
     if (!allocation) return undefined;
     const told = await driverPortIn(pool, new SpooledJob(pool, allocation.folder, run.id).folder);
-    return pageAt(pool, allocation, told ?? configuredPort(job));
+    // An output that names the application would name a page too.
+    return pageAt(pool, allocation, told ?? (run.applicationId ? undefined : configuredPort(job)));
 }
 
 export const upkeep: Upkeep<PoolCluster> = {
