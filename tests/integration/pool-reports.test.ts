@@ -1,4 +1,6 @@
-/** What is told of a pool's walltime and of Spark's pages, with no scheduler. */
+/** What is told of a pool's walltime, of Spark's pages and of the files in use, with no scheduler. */
+import { usesOnHost } from "../../provider/cli/garbage";
+import { localHost } from "../../provider/host";
 import { poolOf } from "../../provider/pool";
 import { driverPortIn, pageAt } from "../../provider/pool/pages";
 import { warnOfWalltime } from "../../provider/pool/walltime-warning";
@@ -49,4 +51,20 @@ test("a tunnel goes through `via`, with the name that the user has there, and on
         tunnel: "ssh -N -L 4040:127.0.0.1:4040 -J login alice@node7",
     });
     expect(await pageAt(pool, { ...allocation, state: "ended" }, 4040)).toBeUndefined();
+});
+
+test.each([
+    [{ state: "ended", goesOn: true }, true],
+    [{ state: "ended" }, false],
+])("with the status %j, whether gc keeps a queued job's files is %s", async (status, isKept) => {
+    const state = scratch("state");
+    writeFiles(state, {
+        "pools/a/status.json": JSON.stringify(status),
+        "pools/a/conf/pool.json": "the pool's Spark",
+        "runs/1/allocation.json": JSON.stringify({ folder: `${state}/pools/a` }),
+        "runs/1/uses": "the job's archive",
+    });
+    jest.replaceProperty(process, "env", { ...process.env, SPARKYARD_STATE_DIR: state });
+    const uses = await usesOnHost(localHost).finally(() => jest.restoreAllMocks());
+    expect([uses.includes("the pool's Spark"), uses.includes("the job's archive")]).toEqual([isKept, isKept]);
 });
