@@ -11,7 +11,7 @@ import { scratch, waitFor } from "../testbed/run";
 const SETTINGS: Record<string, ServerSettings> = {
     "submit a job that shows its surroundings": { history: true },
     "over the queue's walltime": { maxWalltime: 3600 },
-    "first queued job": { maxQueued: 1 },
+    "first queued job": { queuedJobsThreshold: 1 },
     "queue disabled": { queueDisabled: true },
 };
 const SHOWN =

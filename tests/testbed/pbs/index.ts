@@ -1,5 +1,6 @@
 import { mkdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { localHost, runOrThrow } from "../../../provider/host";
 import { commandLine } from "../../../provider/host/shell";
 import { NODES, startMachine, writeCommands } from "../nodes";
 
@@ -7,7 +8,12 @@ export interface ServerSettings {
     history?: boolean;
     cpus?: number;
     maxWalltime?: number;
+    /** `max_queued`: how many jobs a user may have, those that run too. */
     maxQueued?: number;
+    /** `queued_jobs_threshold`: how many of them may be queued or held. */
+    queuedJobsThreshold?: number;
+    /** Lets a node submit and change jobs. Without it, a node may only ask. */
+    flatuid?: boolean;
     queueDisabled?: boolean;
     /** How old the answers of `qstat` are. */
     cacheSeconds?: number;
@@ -24,7 +30,11 @@ export const PBS_DOWN = { PBS_BATCH_SERVICE_PORT: "15999" };
 export async function startPbsStandIn(settings: ServerSettings = {}) {
     const machine = await startMachine();
     const folder = join(machine.folder, "pbs");
-    mkdirSync(folder);
+    // Each node has a /var/tmp of its own, for its jobs' TMPDIR.
+    for (const node of NODES) {
+        mkdirSync(join(folder, node), { recursive: true });
+        await runOrThrow(localHost, [...machine.on[node], "mount", "--bind", join(folder, node), "/var/tmp"]);
+    }
     const commands = COMMANDS.map((name) => [
         name,
         commandLine(["/usr/bin/python3", "-BS", join(__dirname, "stand_in.py"), folder, name]),

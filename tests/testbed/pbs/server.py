@@ -4,6 +4,7 @@ import contextlib
 import fcntl
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -11,8 +12,12 @@ import time
 from pathlib import Path
 from typing import Iterator, Optional
 
+import dependencies
+
 FOLDER = Path(sys.argv[1])
 SERVER = json.loads((FOLDER / "server.json").read_text())
+HOST = os.uname().nodename if os.uname().nodename in SERVER["nodes"] else "head"
+HISTORY = bool(SERVER.get("history"))
 CAPACITY = {"ncpus": SERVER["cpus"], "ngpus": 4}
 GRACE_SECONDS = 8
 ROUTING_SECONDS = 3
@@ -34,9 +39,22 @@ def jobs() -> Iterator[dict]:
         try:
             yield table
         finally:
+            if HOST == "head":
+                start_processes(table)
             if json.dumps(table) != before:
                 write(path, json.dumps(table))
                 write(FOLDER / f"past-{time.time():.3f}.json", json.dumps(table))
+
+
+def start_processes(table: dict) -> None:
+    """A node cannot enter the others, so a job that one submits has its process started by the next caller outside."""
+    for job_id, job in table.items():
+        if job["state"] == "Q" and not job.get("has_process"):
+            job["has_process"] = True
+            with open(FOLDER / "server.log", "ab") as log:
+                command = [sys.executable, "-BS", __file__, str(FOLDER), job_id]
+                streams = {"stdin": subprocess.DEVNULL, "stdout": log, "stderr": log}
+                subprocess.Popen(command, cwd=FOLDER, start_new_session=True, **streams)
 
 
 def jobs_as_of(seconds_ago: float) -> dict:
@@ -88,12 +106,19 @@ def spawn_task(job_id: str, host: str, command: list) -> Path:
         return FOLDER / f"{job_id}-{len(table[job_id]['tasks'])}.exit"
 
 
+def temporary_folder(job: dict, host: str) -> Path:
+    """Where it is seen from outside. On the node it is in /var/tmp."""
+    return FOLDER / host / f"pbs.{job['env']['PBS_JOBID']}"
+
+
 def start(job: dict, host: str, command: list) -> subprocess.Popen:
     home = job["env"]["PBS_O_HOME"]
+    temporary_folder(job, host).mkdir(0o700, exist_ok=True)
     env = {
         **job["env"],
         "HOME": home,
         "PATH": "/usr/bin:/bin",
+        "TMPDIR": f"/var/tmp/{temporary_folder(job, host).name}",
         "PBS_NODEFILE": str(FOLDER / f"{job['env']['PBS_JOBID']}.nodes"),
         "PBS_NODENUM": str(list(dict.fromkeys(job["hosts"])).index(host)),
     }
@@ -121,7 +146,7 @@ def execute(job_id: str, job: dict) -> tuple:
         time.sleep(0.1)
         with jobs() as table:
             job = table[job_id]
-        if job["state"] == "Q":
+        if job["state"] not in ("R", "S"):
             break
         if job["state"] != state:
             state = job["state"]
@@ -143,6 +168,8 @@ def execute(job_id: str, job: dict) -> tuple:
         # The way into the node stops when its child does.
         task.send_signal(signal.SIGCONT)
         task.wait()
+    for host in job["hosts"]:
+        shutil.rmtree(temporary_folder(job, host), ignore_errors=True)
     return ending or (tasks[0].returncode, " and failed" if tasks[0].returncode else " and finished")
 
 
@@ -151,29 +178,37 @@ def await_nodes(job_id: str) -> dict:
     while True:
         with jobs() as table:
             job = table[job_id]
-            if job["state"] == "Q" and not job.get("deleted"):
+            if job["state"] == "Q":
                 place(job, table)
-        if job["state"] in ("R", "S") or job.get("deleted"):
+        if job["state"] in ("R", "S", "F"):
             return job
         time.sleep(0.1)
 
 
-def finish(job_id: str, code: Optional[int], cause: str) -> None:
+def finish(table: dict, job_id: str, code: Optional[int], cause: str) -> None:
+    if table[job_id].get("comment"):
+        table[job_id]["comment"] += cause
+    dependencies.end(table, job_id, code, HISTORY)
+
+
+def run_job(job_id: str) -> None:
     with jobs() as table:
-        comment = (table[job_id].get("comment") or "") + cause
-        table[job_id].update(state="F", exit=code, comment=comment, forgotten=not SERVER.get("history"))
-
-
-def run_job(job_id: str, queue: str) -> None:
-    if queue == "rejecting":
+        is_rejected = table[job_id]["queue"] == "rejecting"
+    if is_rejected:
         time.sleep(ROUTING_SECONDS)
-        return finish(job_id, None, "Job rejected by all possible destinations")
+        with jobs() as table:
+            table[job_id]["comment"] = "Job rejected by all possible destinations"
+            return finish(table, job_id, None, "")
     while True:
         job = await_nodes(job_id)
-        if job["state"] not in ("R", "S"):
-            return finish(job_id, None, " and terminated")
+        if job["state"] == "F":
+            return
         ending = execute(job_id, job)
         with jobs() as table:
-            is_requeued = table[job_id]["state"] == "Q"
-        if not is_requeued:
-            return finish(job_id, *ending)
+            # Otherwise it has been requeued.
+            if table[job_id]["state"] in ("R", "S"):
+                return finish(table, job_id, *((271, "") if table[job_id].get("deleted") else ending))
+
+
+if __name__ == "__main__":
+    run_job(sys.argv[2])

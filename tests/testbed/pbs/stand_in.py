@@ -10,14 +10,18 @@ import re
 import shlex
 import sys
 import time
+from typing import Callable
 
-from server import FOLDER, SERVER, jobs, jobs_as_of, run_job, seconds_in, spawn_task
+import dependencies
+from server import FOLDER, HISTORY, HOST, SERVER, finish, jobs, jobs_as_of, seconds_in, spawn_task
 
 USER = getpass.getuser()
 RESOURCES = {"select", "place", "walltime", "filesystems", "ncpus", "ngpus", "mem", "mpiprocs"}
 # The server that ends up with a job of each queue. "forwarding" and "rejecting" are routing queues.
 QUEUES = {"workq": "head", "workq@other": "other", "forwarding": "other", "rejecting": "head"}
 HOOK = SERVER.get("hook") or {}
+# On stock settings, the user on a node is not the one who submitted from the login node.
+IS_STRANGER = HOST != "head" and not SERVER.get("flatuid")
 
 
 def fail(code: int, message: str) -> None:
@@ -27,6 +31,8 @@ def fail(code: int, message: str) -> None:
 
 def check_request(options: dict, resources: dict, table: dict) -> None:
     chunk = [part.split("=")[0] for part in resources.get("select", "1").split(":")[1:]]
+    if IS_STRANGER:
+        fail(175, "qsub: Bad UID for job execution")
     if options.get("-q", "workq") not in QUEUES:
         fail(170, "qsub: Unknown queue")
     for name in [*chunk, *resources]:
@@ -38,12 +44,15 @@ def check_request(options: dict, resources: dict, table: dict) -> None:
         fail(188, "qsub: Job violates queue and/or server resource limits")
     if SERVER.get("queueDisabled"):
         fail(173, "qsub: Queue is not enabled")
-    if sum(job["state"] == "Q" for job in table.values()) >= SERVER.get("maxQueued", float("inf")):
+    states = [job["state"] for job in table.values()]
+    if sum(state in "QHRS" for state in states) >= SERVER.get("maxQueued", float("inf")):
+        fail(38, "qsub: would exceed queue generic's per-user limit")
+    if sum(state in "QH" for state in states) >= SERVER.get("queuedJobsThreshold", float("inf")):
         fail(38, "qsub: would exceed queue generic's per-user limit of jobs in 'Q' state")
 
 
 def qsub(arguments: list) -> None:
-    letters = "fhA:N:j:l:o:q:r:v:"
+    letters = "fhA:N:j:l:o:q:r:v:W:"
     given, files = getopt.getopt(arguments, letters)
     script = (open(files[0], "rb") if files else sys.stdin.buffer).read().decode()
     if "\r\n" in script:
@@ -57,6 +66,9 @@ def qsub(arguments: list) -> None:
         fail(2, "qsub: illegal -N value\nusage: qsub")
     if "gpus=" in resources.get("nodes", ""):
         fail(241, "qsub: node(s) specification error")
+    dependency = re.fullmatch(r"depend=after(any|ok|notok):(.+)", options.get("-W", ""))
+    if "-W" in options and not dependency:
+        fail(2, "qsub: illegal -W value\nusage: qsub")
 
     queue = options.get("-q", "workq")
     with jobs() as table:
@@ -72,6 +84,9 @@ def qsub(arguments: list) -> None:
         output = os.path.abspath(options.get("-o", f"{name}.o{number}"))
         job.update(
             state="H" if "-h" in options else "Q",
+            holds="u" if "-h" in options else "",
+            depend={},
+            queue=queue,
             name=name,
             account=options.get("-A"),
             resources=resources,
@@ -80,12 +95,9 @@ def qsub(arguments: list) -> None:
         )
         job.update({key: HOOK[key] for key in ("name", "output") if key in HOOK}, server=QUEUES[queue])
         resources.update(HOOK.get("resources", {}))
-    print(job_id, flush=True)
-    if os.fork() == 0:
-        os.setsid()
-        for stream in range(3):
-            os.dup2(os.open(FOLDER / "server.log", os.O_RDWR | os.O_CREAT | os.O_APPEND), stream)
-        run_job(job_id, queue)
+        if dependency:
+            dependencies.register(table, job_id, dependency[1], dependency[2].split(":"), HISTORY)
+    print(job_id)
 
 
 def known(table: dict, command: str, job_id: str) -> dict:
@@ -95,15 +107,29 @@ def known(table: dict, command: str, job_id: str) -> dict:
     return job
 
 
-def qstat(arguments: list) -> None:
-    flags = [word for word in arguments if word.startswith("-")]
+def owned(table: dict, command: str, job_id: str) -> dict:
+    job = known(table, command, job_id)
+    if job["state"] == "F":
+        fail(35, f"{command}: Job has finished {job_id}")
+    if IS_STRANGER:
+        fail(159, f"{command}: Unauthorized Request  {job_id}")
+    return job
+
+
+def for_each(job_ids: list, action: Callable[[str], None]) -> None:
+    """A refusal does not stop the command. The last one is its exit code."""
     code = 0
-    for job_id in arguments[len(flags) :]:
+    for job_id in job_ids:
         try:
-            show_job(flags, job_id)
+            action(job_id)
         except SystemExit as refusal:
             code = refusal.code
     sys.exit(code)
+
+
+def qstat(arguments: list) -> None:
+    flags = [word for word in arguments if word.startswith("-")]
+    for_each(arguments[len(flags) :], lambda job_id: show_job(flags, job_id))
 
 
 def escaped(value: str) -> str:
@@ -112,7 +138,7 @@ def escaped(value: str) -> str:
 
 def show_job(flags: list, job_id: str) -> None:
     assert {"-f", "-w"} <= set(flags) or flags in (["-f"], ["-x", "-f"]), "only the full form is known"
-    if "-x" in flags and not SERVER.get("history"):
+    if "-x" in flags and not HISTORY:
         fail(0, f"qstat: PBS is not configured to maintain job history {job_id}")
     with jobs() as table:
         job = known(jobs_as_of(SERVER["cacheSeconds"]) if SERVER.get("cacheSeconds") else table, "qstat", job_id)
@@ -124,6 +150,8 @@ def show_job(flags: list, job_id: str) -> None:
         "job_state": job["state"],
         "queue": "workq",
         "Account_Name": job["account"],
+        "depend": dependencies.shown(job),
+        "Hold_Types": job["holds"] or "n",
         "Output_Path": f"head:{job['output']}",
         "Resource_List.walltime": f"{walltime // 3600:02}:{walltime // 60 % 60:02}:{walltime % 60:02}"
         if walltime
@@ -149,38 +177,50 @@ def qselect(arguments: list) -> None:
 
 def qdel(arguments: list) -> None:
     with jobs() as table:
-        job = known(table, "qdel", arguments[0])
-        if job["state"] == "F":
-            fail(35, f"qdel: Job has finished {arguments[0]}")
-        job["deleted"] = True
-        if job["state"] == "R":
-            job["comment"] += f" and terminated by {USER}@head"
+        for_each(arguments, lambda job_id: delete_job(table, job_id))
+
+
+def delete_job(table: dict, job_id: str) -> None:
+    job = owned(table, "qdel", job_id)
+    if job["state"] in ("Q", "H"):
+        finish(table, job_id, None, " and terminated")
+    elif not job.get("deleted"):
+        job.update(deleted=True, comment=f"{job['comment'] or ''} and terminated by {USER}@{HOST}")
 
 
 def qhold(arguments: list) -> None:
     with jobs() as table:
-        known(table, "qhold", arguments[0]).update(state="H", comment=f"Job held by {USER} on {time.ctime()}")
+        job = owned(table, "qhold", arguments[0])
+        dependencies.set_hold(job, "u", True)
+        job["comment"] = f"Job held by {USER} on {time.ctime()}"
 
 
 def qrls(arguments: list) -> None:
+    """It leaves the hold of a dependency."""
     with jobs() as table:
-        known(table, "qrls", arguments[0]).update(state="Q", comment=None)
+        job = owned(table, "qrls", arguments[0])
+        dependencies.set_hold(job, "u", False)
+        job["comment"] = None
 
 
 def qsig(arguments: list) -> None:
     with jobs() as table:
-        known(table, "qsig", arguments[-1])["state"] = {"suspend": "S", "resume": "R"}[arguments[1]]
+        owned(table, "qsig", arguments[-1])["state"] = {"suspend": "S", "resume": "R"}[arguments[1]]
 
 
 def qalter(arguments: list) -> None:
     with jobs() as table:
-        known(table, "qalter", arguments[-1])["resources"].update([arguments[1].split("=")])
+        job = owned(table, "qalter", arguments[-1])
+        if arguments[0] == "-N":
+            job["name"] = arguments[1]
+        else:
+            job["resources"].update([arguments[1].split("=", 1)])
 
 
 def qrerun(arguments: list) -> None:
     """Its processes get SIGKILL, and the script starts anew."""
     with jobs() as table:
-        known(table, "qrerun", arguments[-1])["state"] = "Q"
+        owned(table, "qrerun", arguments[-1])["state"] = "Q"
 
 
 def pbsdsh(arguments: list) -> None:
