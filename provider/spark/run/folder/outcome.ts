@@ -1,6 +1,7 @@
 /** The half of a run's record that is written once the run has ended. */
 import { parseVersioned } from "../../../common/formats";
 import { inside, type Location } from "../../../storage";
+import type { Cost } from "../history/cost";
 import type { Entry } from "../history/entries";
 import type { Curve } from "../journal";
 import type { Result } from "../result-value";
@@ -21,7 +22,8 @@ export interface Inventory {
     checksums?: string;
 }
 
-export interface Outcome extends Pick<Entry, "id" | "applicationId" | "startedAt" | "endedAt" | "verdict"> {
+export interface Outcome
+    extends Pick<Entry, "id" | "applicationId" | "startedAt" | "endedAt" | "verdict">, Cost {
     version: typeof OUTCOME_VERSION;
     /** See `Run`. */
     key?: string;

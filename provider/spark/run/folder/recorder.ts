@@ -3,8 +3,9 @@ import { causeOf } from "../../../common/errors";
 import { maskSecrets } from "../../../common/secrets";
 import type { Location } from "../../../storage";
 import type { JobContents } from "../../job/files";
-import { runIdOf } from "../../submit/submitted-run";
+import { resumesOf, runIdOf } from "../../submit/submitted-run";
 import { secretsOf, type Session } from "../driver";
+import { costOf } from "../history/cost";
 import type { PastRuns } from "../history/past-runs";
 import { isActive, type Run } from "../record";
 import { makeRunFolder } from "./access";
@@ -107,7 +108,8 @@ export class Recorder {
             result: isResultOpen ? result : undefined,
             curves: entry?.curves,
             sameAs: made?.sameAs,
-            resumes: resumed?.launches.length,
+            resumes: resumesOf(run) || undefined,
+            ...costOf(run),
         });
         this.past.amend(run, { isRecorded: true });
     }
