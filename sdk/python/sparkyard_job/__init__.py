@@ -193,6 +193,8 @@ def _start() -> RunInfo:
     # An environment may have the package installed, without any settings.
     if channel and not is_own and (settings is None or settings["run"] == channel["run"]):
         _worker = _Worker(channel)
+        # Only the driver knows of a pool's restarts.
+        settings = channel
     elif settings is None:
         return RunInfo()
     elif os.environ.get(_BY_HAND_VARIABLE) == settings["run"]:
@@ -211,7 +213,7 @@ def _start() -> RunInfo:
         os.register_at_fork(after_in_child=_become_worker)
     if not is_under_a_task:
         _open_to_tasks(_channel_of_context)
-    return _info_in(channel if _worker and channel else settings)
+    return _info_in(settings)
 
 
 run = _start()
