@@ -6,6 +6,7 @@ import { identityTests, pbsStandInTests } from "./pool/identity";
 import { interventionTests } from "./pool/interventions";
 import { jobTests } from "./pool/jobs";
 import { lifecycleTests } from "./pool/lifecycle";
+import { nodeTests } from "./pool/nodes";
 import { isRealPbs, pbsMachine } from "./pool/pbs";
 import { queuedResultTests } from "./pool/queued-results";
 import { walkAwayTests } from "./pool/walk-away";
@@ -16,6 +17,7 @@ const site = pbsMachine();
 
 describe("the pool", () => lifecycleTests(site));
 describe("jobs", () => jobTests(site));
+describe("its nodes", () => nodeTests(site));
 describe("its id", () => identityTests(site));
 describe("sparkyard exec", () => execTests(site));
 if (!isRealPbs) describe("on servers as sites set them up", () => pbsStandInTests(site));

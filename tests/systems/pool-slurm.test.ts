@@ -9,6 +9,7 @@ import { identityTests, slurmTests } from "./pool/identity";
 import { interventionTests } from "./pool/interventions";
 import { jobTests } from "./pool/jobs";
 import { lifecycleTests } from "./pool/lifecycle";
+import { nodeTests } from "./pool/nodes";
 import { queuedResultTests } from "./pool/queued-results";
 import { realSparkTests } from "./pool/real-spark";
 import { BatchMachine } from "./pool/site";
@@ -20,6 +21,7 @@ const site = new BatchMachine("slurm", startSlurm);
 
 describe("the pool", () => lifecycleTests(site));
 describe("jobs", () => jobTests(site));
+describe("its nodes", () => nodeTests(site));
 describe("its id", () => identityTests(site));
 describe("sparkyard exec", () => execTests(site));
 describe("as sites set Slurm up", () => slurmTests(site));

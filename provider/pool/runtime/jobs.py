@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, Callable, Dict, List, NamedTuple, Optional
 
 import launch
+import node
 from folder import ROOT, SETTINGS, link_settings, log, remove, write
 from process import Process
 from scheduler import batch_job_id
@@ -24,8 +25,7 @@ Cluster = NamedTuple("Cluster", [("env", Dict[str, str]), ("masterUrl", str), ("
 def filled_in(request: Dict[str, Any], cluster: Cluster) -> Dict[str, Any]:
     """A request is made before there is a master, or for that of an earlier batch job."""
     home = cluster.env["SPARK_HOME"]
-    examples = [*sorted(Path(home, "examples/jars").glob("spark-examples*.jar")), Path(home, "spark-examples.jar")]
-    known = {"masterUrl": cluster.masterUrl, "sparkHome": home, "examplesJar": str(examples[0])}
+    known = {"masterUrl": cluster.masterUrl, "sparkHome": home, "examplesJar": node.examples_jar()}
     values = {text: known[name] for name, text in request.get("placeholders", {}).items()}
 
     def fill(text: str) -> str:

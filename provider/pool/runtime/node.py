@@ -8,16 +8,40 @@ import socket
 import struct
 import subprocess
 from pathlib import Path
-from typing import Dict, List, Optional
+from typing import Any, Dict, Iterable, List, Optional, Tuple
 
-from folder import ROOT, SETTINGS, read
+import container
+from fault import Fault as Fault
+from folder import ROOT, SETTINGS, read, read_json
+from scratch import Scratch
 
 SIOCGIFADDR = 0x8915
 PEERS_TRIED = 4
 
+# What the nodes of this batch job tell each other.
+SHARED = ROOT / "nodes"
+FIRST_NODE = SHARED / "first.json"
+# A file for each node that has a scratch folder to clear.
+HOLDERS = SHARED / "holders"
+# A file for each environment to unpack, and at last one of the name END.
+ORDERS = SHARED / "orders"
+END = "end"
 
-class Fault(Exception):
-    """A failure that is told to the user as it is."""
+held: List[Scratch] = []
+
+
+def of_first_node() -> Dict[str, Any]:
+    return read_json(FIRST_NODE)
+
+
+def scratch_folder() -> Path:
+    """A process that holds none runs on the first node."""
+    return held[0].folder if held else Path(of_first_node()["scratch"])
+
+
+def release_scratch() -> None:
+    while held:
+        held.pop().release()
 
 
 def address_on(interface: str) -> Optional[str]:
@@ -93,6 +117,8 @@ def home_on_path() -> str:
 
 
 def spark_home() -> Path:
+    if "container" in SETTINGS:
+        return Path(of_first_node()["sparkHome"])
     home = SETTINGS.get("sparkHome") or os.environ.get("SPARK_HOME") or home_on_path() or SETTINGS.get("loginSparkHome")
     if not home or not Path(home, "bin/spark-class").exists():
         raise Fault(
@@ -100,6 +126,18 @@ def spark_home() -> Path:
             "Name a folder that every node sees, or load Spark through `modules` or `setup`."
         )
     return Path(home)
+
+
+def examples_jar() -> str:
+    """A pattern, where Spark has none."""
+    pattern = "examples/jars/spark-examples*.jar"
+    home = spark_home()
+    return str(of_first_node().get("examplesJar") or min(home.glob(pattern), default=home / pattern))
+
+
+def add_temporary_folder(env: Dict[str, str], variable: str) -> None:
+    """Spark's local folder is Java's temporary one, unless spark.local.dir or SPARK_LOCAL_DIRS names another."""
+    env[variable] = f'{env.get(variable, "")} "-Djava.io.tmpdir={scratch_folder() / "tmp"}"'.lstrip()
 
 
 def environment() -> Dict[str, str]:
@@ -115,7 +153,16 @@ def environment() -> Dict[str, str]:
         "SPARK_LOCAL_HOSTNAME": address(),
         # Spark's web pages ask for no secret, and this keeps them on loopback.
         "SPARK_LOCAL_IP": "127.0.0.1",
+        "SPARKYARD_SCRATCH_DIR": str(scratch_folder()),
     }
+
+
+def contained(
+    command: List[str], env: Dict[str, str], cwd: str = str(ROOT), own_names: Iterable[str] = ()
+) -> Tuple[List[str], Dict[str, str]]:
+    """A command and its variables, behind `launchPrefix` if there is one."""
+    of_spark = [name for name in env if name.startswith("SPARK_")]
+    return container.wrap(command, env, scratch_folder(), cwd, [*of_spark, *own_names])
 
 
 def daemon_command(name: str, port: int, page_port: int) -> List[str]:
@@ -124,3 +171,11 @@ def daemon_command(name: str, port: int, page_port: int) -> List[str]:
         f"org.apache.spark.deploy.{name.lower()}.{name}",
         *("--host", address(), "--port", str(port), "--webui-port", str(page_port)),
     ]
+
+
+def master(port: int, page_port: int) -> Tuple[List[str], Dict[str, str]]:
+    env = environment()
+    # A master that moved to the next port would never be found. It binds long before a worker calls.
+    env["SPARK_MASTER_OPTS"] = f"{env.get('SPARK_MASTER_OPTS', '')} -Dspark.port.maxRetries=0"
+    add_temporary_folder(env, "SPARK_MASTER_OPTS")
+    return contained(daemon_command("Master", port, page_port), env)

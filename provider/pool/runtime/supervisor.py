@@ -7,7 +7,6 @@ import secrets
 import signal
 import sys
 import time
-from pathlib import Path
 from typing import Any, Dict, List, Set
 
 import launch
@@ -84,11 +83,11 @@ class Supervisor:
     def start(self) -> None:
         if len(self.nodes) != SETTINGS["nodes"]:
             raise node.Fault(f"The scheduler gave {len(self.nodes)} nodes, not {SETTINGS['nodes']}. Check `resources`.")
+        site = launch.prepare()
         env = node.environment()
         host = node.address()
         port, self.page_port = node.free_port(host), node.free_port("127.0.0.1")
         url = f"spark://{host}:{port}"
-        site = Path(os.environ.get("SPARK_CONF_DIR") or node.spark_home() / "conf")
         link_settings(site, ROOT / "conf")
         defaults = read(site / "spark-defaults.conf") or ""
         secret = secrets.token_hex(32)
@@ -103,10 +102,8 @@ class Supervisor:
         goes_on = self.jobs.go_on() or None
         self.report(masterUrl=url, pagePort=self.page_port, sparkHome=env["SPARK_HOME"], goesOn=goes_on)
 
-        # A master that moved to the next port would never be found. It binds long before a worker calls.
-        options = f"{env.get('SPARK_MASTER_OPTS', '')} -Dspark.port.maxRetries=0"
-        command = node.daemon_command("Master", port, self.page_port)
-        self.daemons["master"] = Process(command, ROOT / "logs/master.log", {**env, "SPARK_MASTER_OPTS": options})
+        command, master_env = node.master(port, self.page_port)
+        self.daemons["master"] = Process(command, ROOT / "logs/master.log", master_env)
         self.daemons["launcher"] = Process(self.launch_command, ROOT / "logs/launcher.log", dict(os.environ))
 
     def tick(self) -> None:
@@ -261,6 +258,7 @@ class Supervisor:
         return 1 if reason == "failed" and not series.still_to_come() else 0
 
     def stop_daemons(self) -> None:
+        launch.stop_workers()
         for process in self.daemons.values():
             process.stop()
         while None in [process.exit_code() for process in self.daemons.values()]:

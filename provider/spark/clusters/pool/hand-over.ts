@@ -78,6 +78,7 @@ function plan({ job, run, contents, pool, context }: Handing, spark: PoolSpark):
         host: pool.host,
         sharesFiles: true,
         isQueued: true,
+        unpacksOnNodes: pool.spec.scratchDir !== undefined,
         // The allocation adds the site's spark-defaults.conf itself.
         spark: { home: sparkHome, version: "", siteConf: {}, variables: {} },
         example: examplesJar ? pathOf : undefined,

@@ -1,0 +1,2 @@
+class Fault(Exception):
+    """A failure that is told to the user as it is."""
