@@ -2,12 +2,12 @@
 import { randomBytes } from "node:crypto";
 import type { Context } from "../common/context";
 import { UserError } from "../common/errors";
-import { sleep } from "../common/sleep";
+import { poll } from "../common/poll";
 import { ensureReady } from "./allocate";
 import type { Allocation } from "./allocation";
 import type { Pool } from "./pool";
 
-const WATCH_INTERVAL_MS = 30_000;
+const WATCH_INTERVAL_MS = 15_000;
 const FAILED = 255;
 const NO_PYTHON =
     "error: `exec` on a pool needs python3, 3.6 or later, on the login node. Put it on the PATH of your login shell.";
@@ -20,17 +20,22 @@ export interface Visit {
     watch(signal: AbortSignal): Promise<void>;
 }
 
-/** A node that has failed or was killed says nothing, and the client stops once its folder has gone. */
+/**
+ * A node that has failed or was killed says nothing, and the client stops once its folder has gone.
+ * The scheduler is asked only while the client hears nothing, since its answer may come from an old cache.
+ */
 async function watch({ host, scheduler }: Pool, jobId: string, visit: string, signal: AbortSignal) {
-    while (!signal.aborted) {
-        try {
-            await sleep(WATCH_INTERVAL_MS, signal);
-            const { state } = await scheduler.describe(host, jobId);
-            if (state !== "running" && state !== "suspended") await host.run(["rm", "-rf", visit]);
-        } catch {
-            // A scheduler that cannot be asked is no reason to end the command.
-        }
+    async function endIfOver(): Promise<boolean> {
+        if (!(await host.readFile(`${visit}/silent`))) return false;
+        const { state } = await scheduler.describe(host, jobId);
+        if (state === "running" || state === "suspended") return false;
+        return (await host.run(["rm", "-rf", visit])).exitCode === 0;
     }
+    // A scheduler that cannot be asked is no reason to end the command, whose own end ends this wait.
+    await poll(() => endIfOver().catch(() => false), {
+        ...{ withinMs: Infinity, overdue: () => false, signal },
+        ...{ firstPauseMs: WATCH_INTERVAL_MS, longestPauseMs: WATCH_INTERVAL_MS },
+    }).catch(() => {});
 }
 
 async function checkRuntime({ host }: Pool, { jobId }: Allocation, client: string): Promise<void> {

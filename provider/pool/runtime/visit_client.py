@@ -108,6 +108,8 @@ class Client:
     def __init__(self, folder: Path, has_terminal: bool, command: List[str]) -> None:
         self.channels = Channels(folder)
         self.allocation = folder.parent.parent
+        # While it is there, enter.ts asks the scheduler whether the batch job has ended.
+        self.silence_mark = folder / "silent"
         self.command = command
         self.modes: Optional[List[Any]] = termios.tcgetattr(0) if has_terminal else None
         self.is_started = self.is_silent = False
@@ -183,6 +185,8 @@ class Client:
             raise Leaving(data[0])
         if kind == CUT_SHORT:
             raise Leaving(FAILED, f"{ENDED}. {self.await_reason()}".strip())
+        if self.is_silent:
+            self.silence_mark.unlink()
         if self.is_silent or not self.is_started:
             self.is_silent = False
             self.set_terminal(is_raw=True)
@@ -218,6 +222,7 @@ class Client:
     def check_silence(self) -> None:
         if not self.is_silent and time.monotonic() - self.heard_at > SILENCE_SECONDS:
             self.is_silent = True
+            self.silence_mark.touch()
             self.set_terminal(is_raw=False)
             tell(
                 f"warning: The pool's node has not answered for {SILENCE_SECONDS} s. Its batch job may be suspended, "
