@@ -87,7 +87,7 @@ test("whatever the files say, only an exit code of 0 is a success, and a run tha
             const phase = starts.length === 0 ? "queued" : state === "exited" ? "exited" : "started";
             const record = starts.length > 0 ? { version: 1, state, starts, endedAt: 1 } : undefined;
             const progress = { ...flags, phase, exitCode, record, isQueued: true } as JobProgress;
-            const run = { ...newRun({}), seen: true, startedAt: 0 };
+            const run = { ...newRun({}), seen: true, isQueued: true, startedAt: 0 };
             const here = { ...allocation, jobId: "7", folder: "/a", problem: "It broke." };
             const seen = await observationOf({ job, run, pool, progress, allocation: here, ahead: [] });
 

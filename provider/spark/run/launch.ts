@@ -8,7 +8,7 @@ import { dismissOtherSpares } from "./spare/records";
 /** Its methods are called in this order. */
 export interface Launch {
     /** What the run's record has to say of it. */
-    readonly fields: Pick<Run, "id" | "warm" | "location" | "user" | "uses" | "journal">;
+    readonly fields: Pick<Run, "id" | "warm" | "location" | "user" | "uses" | "journal" | "isQueued">;
     /** See `Submission`. */
     readonly lastsForRun: boolean;
     /** Refuses what the cluster can never run, and uploads the files. It starts no job. */
@@ -23,9 +23,9 @@ export interface Launch {
 export async function coldLaunch(session: Session, run: Run, contents: JobContents): Promise<Launch> {
     const { driver, context } = session;
     const submission = await driver.prepare(run, contents);
-    const { location, user, uses, journal, lastsForRun } = submission;
+    const { location, user, uses, journal, isQueued, lastsForRun } = submission;
     return {
-        fields: { id: run.id, location, user, uses, journal },
+        fields: { id: run.id, location, user, uses, journal, isQueued },
         lastsForRun,
         stage: () => submission.stage(),
         async makeRoom() {

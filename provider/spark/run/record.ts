@@ -43,6 +43,8 @@ export interface Run {
     /** Milliseconds since the epoch. */
     startedAt: number;
     endedAt?: number;
+    /** It was handed to a pool with `wait: false`, so other jobs may be queued behind it. */
+    isQueued?: boolean;
     /** How long it has run, where it may have waited for nodes since `startedAt`. Only this counts towards `timeout`. */
     ranMs?: number;
     /** See `SubmittedRun`. */

@@ -20,6 +20,8 @@ export interface Submission {
     user?: string;
     /** See `Run`. */
     journal?: string;
+    /** See `Run`. */
+    isQueued?: boolean;
     /** For a driver on a host: where its environment lies, unless each node has a copy, and what activates it. */
     environment?: { prefix?: string; activator?: string };
     /** The staged files that the run needs. */

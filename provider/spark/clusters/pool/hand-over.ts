@@ -189,6 +189,7 @@ export async function prepareHandOver(handing: Handing): Promise<Submission> {
     let allocation: Allocation;
     return {
         ...{ plan: draft.plan, location, environment, uses, writeRunFiles, lastsForRun: false },
+        isQueued: pool.spec.wait === false || undefined,
         // Files first, and the queue before the run's clock starts.
         async stage() {
             await draft.stage();

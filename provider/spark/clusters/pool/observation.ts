@@ -126,9 +126,7 @@ async function stateIn(sight: Sight): Promise<Observation> {
         if (!run.seen && (hasEnded || phase === "absent")) return { state: "absent" };
         if (hasEnded) return neverStarted(sight);
         if (cancelled) return { state: "failed", detail: "It was withdrawn.", killed: true };
-        return run.seen || pool.spec.wait === false || isWaiting(allocation)
-            ? waiting(sight)
-            : { state: "submitting" };
+        return run.seen || run.isQueued || isWaiting(allocation) ? waiting(sight) : { state: "submitting" };
     }
     if (isStopping) return { state: "running" };
     if (record?.state === "cut") return cutShort(sight, lastEnding(sight));
@@ -146,8 +144,7 @@ export async function observationOf(sight: Sight): Promise<Observation> {
     const found = await stateIn(sight);
     if (found.state === "absent" || found.state === "submitting") return found;
     // A run that has had its nodes all along goes by the runner's clock, on which a suspension counts at once.
-    const hasWaited =
-        run.ranMs !== undefined || sight.pool.spec.wait === false || ending || isWaiting(allocation);
+    const hasWaited = run.ranMs !== undefined || run.isQueued || ending || isWaiting(allocation);
     const seconds = batchJobs.reduce((sum, each) => sum + each.seconds, 0);
     return {
         ...found,

@@ -76,7 +76,7 @@ export class RunFolders {
             inventory: await recorder.attempt(() => this.inventoryOf(run, made)),
         };
         // The jobs that were queued behind it have run with its own id and folder, and would run again with others.
-        const wasLeftQueued = run.ranMs !== undefined && this.stored.includes(own.runId);
+        const wasLeftQueued = run.isQueued && this.stored.includes(own.runId);
         const kept = wasLeftQueued ? undefined : await recorder.attempt(() => this.equalOfLastSuccess(own));
         const sameAs = kept?.folder!.uri;
         await recorder.attempt(() => recorder.end(run, { ...made, inventory: own.inventory, sameAs }));
