@@ -76,6 +76,7 @@ function runtimeSettings({ spec, settings, shape, scheduler, jobName }: Pool, sp
         walltimeSeconds: millisecondsOf(spec.walltime) / 1000,
         walltimeStepSeconds: scheduler.walltimeStepSeconds,
         showWalltime: scheduler.inJob.showWalltime,
+        passesVariables: scheduler.passesVariables,
         series: scheduler.series(jobName, spec),
         // An `exec` still has its last output to pass, and then clears its own folder.
         secretFiles: SECRET_FILES.split(" ").filter((pattern) => !pattern.startsWith("exec/")),

@@ -9,6 +9,7 @@ import errno
 import fcntl
 import json
 import os
+import re
 import select
 import signal
 import struct
@@ -50,6 +51,11 @@ class Leaving(Exception):
     def __init__(self, code: int, problem: str = "") -> None:
         super().__init__(problem)
         self.code = code
+
+
+def as_utf8(text: str) -> str:
+    """The same bytes, whatever the locales of the two machines are."""
+    return os.fsencode(text).decode("utf-8", "surrogateescape")
 
 
 def write_all(descriptor: int, data: bytes) -> None:
@@ -146,12 +152,15 @@ class Client:
         if number == signal.SIGTERM:
             signal.alarm(STOP_SECONDS)
 
+    def variables(self) -> Dict[str, str]:
+        settings = json.loads((self.allocation / "conf/pool.json").read_bytes())
+        names = list(os.environ) if settings["passesVariables"] else []
+        withheld = re.compile(settings["series"]["withheld"])
+        return {as_utf8(name): as_utf8(os.environ[name]) for name in names if not withheld.search(name)}
+
     def start(self) -> None:
         """Only once the node has answered, so that nothing waits in a file for a later batch job."""
-        # The same bytes, whatever the locales of the two machines are.
-        request: Dict[str, Any] = {
-            "command": [os.fsencode(word).decode("utf-8", "surrogateescape") for word in self.command]
-        }
+        request: Dict[str, Any] = {"command": list(map(as_utf8, self.command)), "env": self.variables()}
         if self.modes:
             keys = [key if isinstance(key, int) else ord(key) for key in self.modes[-1]]
             request.update(term=os.environ.get("TERM", "dumb"), modes=[*self.modes[:-1], keys], size=window_size())

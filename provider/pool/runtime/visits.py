@@ -46,7 +46,7 @@ class Command:
 
     def __init__(self, request: Dict[str, Any]) -> None:
         own = {"TERM": request["term"]} if "term" in request else {}
-        env = {**node.environment(), **own}
+        env = {**request["env"], **node.environment(), **own}
         command = launch.driver_command({"command": request["command"], "cwd": str(ROOT), "env": own}, env)
         if "term" in request:
             terminal, inner = os.openpty()

@@ -122,6 +122,7 @@ export const pbs: Scheduler = {
         // A requeue kills the job at once, and a preemption that deletes it looks like any qdel.
         showEnding: "true",
     }),
+    passesVariables: false,
     walltimeStepSeconds: 1,
     advice: { release: (id) => `qrls ${id}`, trace: (id) => `tracejob ${id}` },
 

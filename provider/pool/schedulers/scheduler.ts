@@ -63,6 +63,8 @@ export interface Scheduler {
     };
     /** What runtime/series.py needs, to find its work another batch job. */
     series(name: string, spec: PoolSpec): Series;
+    /** Whether its commands hand their caller's variables to the nodes. `exec` does as they do. */
+    readonly passesVariables: boolean;
     /** A walltime is rounded up to a multiple of this. */
     readonly walltimeStepSeconds: number;
     /** Commands to name in a remedy. */

@@ -149,6 +149,7 @@ export const slurm: Scheduler = {
         allowRequeue: 'scontrol update JobId="$SLURM_JOB_ID" Requeue=1',
         requeue: 'scontrol requeue "$SLURM_JOB_ID"',
     }),
+    passesVariables: true,
     walltimeStepSeconds: 60,
     advice: {
         release: (id) => ["scontrol", ...partsOf(id).where, "release", partsOf(id).number].join(" "),

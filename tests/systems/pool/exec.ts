@@ -91,6 +91,7 @@ export function execTests(site: BatchMachine) {
             const { folder, jobId, sh } = started;
             const master = processesIn(folder).find(({ command }) => command.includes("master.Master"))!;
             const ofJob = readFileSync(`/proc/${master.pid}/environ`, "utf8").split("\0");
+            Object.assign(started.project.env, { OF_CALLER: "yes", MINE: "the caller's" });
             const { stdout } = await sh('echo "HOST=$(hostname)"; env; command -v spark-class');
             const seen = stdout.split("\n");
             const isScheduler = (line: string) => /^(CUDA_VISIBLE_DEVICES|TMPDIR|PBS_JOBID)=/.test(line);
@@ -99,12 +100,14 @@ export function execTests(site: BatchMachine) {
                 slurm: [
                     `SLURM_JOB_ID=${jobId}`,
                     "CUDA_VISIBLE_DEVICES=0,1",
+                    "OF_CALLER=yes",
                     expect.stringMatching(/^TMPDIR=/),
                 ],
                 pbs: [`PBS_JOBID=${jobId}`],
             }[site.scheduler];
             const spark = `${site.settings().sparkHome}/bin/spark-class`;
             expect(seen).toEqual(expect.arrayContaining(["HOST=node1", "MINE=x y", spark, ...own]));
+            expect(stdout).not.toContain("PULUMI_");
             await checkPipes(started);
         });
     });
