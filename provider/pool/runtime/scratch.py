@@ -98,8 +98,8 @@ def remove_if_unused(folder: Path) -> None:
 
 def batch_job_number() -> str:
     """As a pattern. Sites name folders after it."""
-    given = os.environ.get("SLURM_JOB_ID") or os.environ.get("PBS_JOBID", "")
-    return rf"(?<![^\W_]){re.escape(given.split('.')[0])}(?!\d)" if given else "(?!)"
+    given = os.environ.get("SLURM_JOB_ID") or os.environ["PBS_JOBID"]
+    return rf"(?<!\d){re.escape(given.split('.')[0])}(?!\d)"
 
 
 def sweep(base: str) -> None:

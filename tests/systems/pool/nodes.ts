@@ -3,14 +3,16 @@ import { existsSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { localHost, runOrThrow } from "../../../provider/host";
 import { ensureReady, type PoolSettings, release } from "../../../provider/pool";
-import { awkwardArguments, JobUnderTest } from "../../support/jobs";
+import { sparkyard } from "../../support/cli";
+import { awkwardArguments, Gate, JobUnderTest } from "../../support/jobs";
 import { ArchiveUnderTest } from "../../support/packing";
 import { soakOnly } from "../../support/soak-only";
 import { tinyEnvironment } from "../../testbed/conda";
 import { QUICK_JVM } from "../../testbed/hadoop-install";
+import { program, Project } from "../../testbed/project";
 import { scratch, waitFor } from "../../testbed/run";
 import { sparkHome } from "../../testbed/spark";
-import { scriptJob } from "./jobs";
+import { GATED_SCRIPT, scriptJob } from "./jobs";
 import { type BatchMachine, processesIn } from "./site";
 
 const MOCK_SPARK = join(__dirname, "mock-spark");
@@ -155,6 +157,39 @@ export function nodeTests(site: BatchMachine) {
             );
             await mount("remount,size=200m");
             expect((await job.up()).state).toBe("succeeded");
+        });
+
+        test("a job that is queued before its nodes keeps its archive through gc, and exec runs beside it", async () => {
+            const taken = await started({
+                node: { cores: 4, memory: "4g", gpus: 4 },
+                env: { MOCK_GPUS: "4" },
+            });
+            const [scratchDir, gate] = [scratch("local disk"), new Gate()];
+            const settings = site.settings({ ...container(MOCK_SPARK), scratchDir, wait: false });
+            const project = await Project.create({
+                "job.sh": `python -c 'import greeting' || exit\n${GATED_SCRIPT}`,
+                ...program(`
+                    const { cluster } = new yard.GpuWorkerPool("gpus", ${JSON.stringify(settings)});
+                    const environment = new yard.CondaArchive("env", { prefix: ${JSON.stringify(await tinyEnvironment())} });
+                    new yard.SparkJob("job", { cluster, environment, app: "job.sh", args: ["${gate.folder}"], wait: false });`),
+            });
+            project.env.PATH = `${project.env.PATH}:${process.env.PATH}`;
+            await project.up();
+            const staged = join(project.env.SPARKYARD_CACHE_DIR!, "staged");
+            await runOrThrow(localHost, ["find", staged, "-exec", "touch", "-d", "last year", "{}", "+"]);
+            // From another stack, which knows nothing of the job.
+            const { SPARKYARD_CACHE_DIR, SPARKYARD_STATE_DIR } = project.env;
+            const other = await Project.create(program(""), { SPARKYARD_CACHE_DIR, SPARKYARD_STATE_DIR });
+            await other.up();
+            expect(await sparkyard(other, "gc", "--yes")).toMatchObject({ exitCode: 0 });
+
+            await release(taken.pool, taken.context);
+            await gate.reached();
+            const show = "import os, sys; print(os.environ['IN_CONTAINER'], sys.prefix)";
+            const { stdout } = await sparkyard(project, "exec", "job", "--", "python", "-c", show);
+            expect(stdout).toContain(`yes ${scratchDir}/sparkyard-v1-node1-`);
+            await project.destroy();
+            expect(readdirSync(scratchDir)).toEqual([]);
         });
 
         if (site.scheduler === "slurm") {
