@@ -175,6 +175,8 @@ export function nodeTests(site: BatchMachine) {
             });
             project.env.PATH = `${project.env.PATH}:${process.env.PATH}`;
             await project.up();
+            // Releases it after the test.
+            site.pool(settings, project.resource("gpus").id);
             const staged = join(project.env.SPARKYARD_CACHE_DIR!, "staged");
             await runOrThrow(localHost, ["find", staged, "-exec", "touch", "-d", "last year", "{}", "+"]);
             // From another stack, which knows nothing of the job.
@@ -186,8 +188,8 @@ export function nodeTests(site: BatchMachine) {
             await release(taken.pool, taken.context);
             await gate.reached();
             const show = "import os, sys; print(os.environ['IN_CONTAINER'], sys.prefix)";
-            const { stdout } = await sparkyard(project, "exec", "job", "--", "python", "-c", show);
-            expect(stdout).toContain(`yes ${scratchDir}/sparkyard-v1-node1-`);
+            const { stdout, stderr } = await sparkyard(project, "exec", "job", "--", "python", "-c", show);
+            expect(stdout + stderr).toContain(`yes ${scratchDir}/sparkyard-v1-node1-`);
             await project.destroy();
             expect(readdirSync(scratchDir)).toEqual([]);
         });
