@@ -28,17 +28,16 @@ export async function findAllocation(pool: Pool): Promise<Allocation | undefined
     return followUps.length > 0 ? { ...allocation, followUps } : allocation;
 }
 
-/** Ends the pool's allocations, and returns once the scheduler has their nodes back. */
-export async function release(pool: Pool, progress: Progress): Promise<void> {
+/** Ends the pool's allocations, or `only` the one in that folder, and returns once the scheduler has their nodes back. */
+export async function release(pool: Pool, progress: Progress, only?: string): Promise<void> {
     const met = new Map<string, BatchJob>();
     let left: string[] = [];
     async function isReleased(): Promise<boolean> {
-        const jobs = await batchJobsOf(pool);
+        const jobs = (await batchJobsOf(pool)).filter(({ folder }) => folder === (only ?? folder));
         for (const each of jobs) {
             // A job on its way to another server cannot be cancelled yet.
             const known = met.get(each.folder);
-            const hasNew = !known || each.later.some((id) => !known.later.includes(id));
-            const isDue = hasNew || isWaiting(each.job) || (each.job.isUnknown && each.later.length === 0);
+            const isDue = !known || each.job.isUnknown || isWaiting(each.job) || each.later.length > 0;
             const isLive =
                 !known && isUnfinished(each) && (await withStatus(pool, each, each.job)).state !== "ended";
             if (isLive) await markReleased(pool, each.folder);
@@ -148,7 +147,13 @@ const isUsable = async (pool: Pool, found: Allocation): Promise<boolean> =>
 /** An allocation that may still be in the queue: the one that the pool has, else a new one. One caller at a time. */
 export async function request(pool: Pool, context: Context): Promise<Allocation> {
     const found = await findAllocation(pool);
-    if (found && (await isUsable(pool, found)) && (await keepsQueue(pool, found.folder))) {
+    if (found && (await isUsable(pool, found))) {
+        if (!(await keepsQueue(pool, found.folder))) {
+            throw new UserError(
+                `wait: the pool's job ${found.jobId} was started by an earlier release of sparkyard, and cannot queue jobs.`,
+                "Let it idle out, or cancel it once its jobs have ended. Then run `up` again.",
+            );
+        }
         warnOfWalltime(pool, found, context);
         await renewLease(pool, found.folder);
         return found;

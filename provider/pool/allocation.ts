@@ -47,6 +47,7 @@ function betweenJobs(id: AllocationId, job: SchedulerJob, status: Status): Alloc
         jobId: id.jobId,
         folder: id.folder,
         nodeSeconds: status.nodeSeconds,
+        writtenAt: status.writtenAt,
         comment: job.reason,
     };
     const { state, walltimeSeconds, hasRun } = job;

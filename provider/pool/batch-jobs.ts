@@ -1,5 +1,6 @@
 /** Which jobs a pool has with the scheduler: those that its tickets lead to, and those that bear its name. */
 import { posix } from "node:path";
+import { ignoring, Unreachable } from "../common/errors";
 import type { AllocationId } from "./allocation";
 import { readStatus } from "./folder";
 import { followUpsIn } from "./follow-ups";
@@ -80,7 +81,9 @@ export const isUnfinished = ({ job, later }: BatchJob): boolean => job.state !==
 /** The last first, so that none is set free by the end of the one before it. */
 export async function cancelJob(pool: Pool, batchJob: BatchJob): Promise<void> {
     const { host, scheduler } = pool;
-    for (const jobId of batchJob.later.toReversed()) await scheduler.cancel(host, jobId);
+    // A site may let only the node that submitted a follow-up delete it, which it does as it stops.
+    for (const jobId of batchJob.later.toReversed())
+        await scheduler.cancel(host, jobId).catch(ignoring(Unreachable));
     // Its number may be another job's by now.
     if (batchJob.job.state === "ended") return;
     if (await scheduler.cancel(host, batchJob.jobId)) await markListed(pool, batchJob);

@@ -31,6 +31,8 @@ export interface Status {
     jobId?: string;
     /** Whether there is work for a later batch job, once this one is over. */
     goesOn?: boolean;
+    /** In seconds since the epoch. */
+    writtenAt?: number;
     /** Of all of the folder's batch jobs so far. */
     nodeSeconds?: number;
     /** The master's node first. */

@@ -43,6 +43,18 @@ export interface Chain {
     refusal?: string;
 }
 
+/** A person may have deleted the last of them. */
+async function forgetEnded(pool: Pool, { jobId, folder }: AllocationId): Promise<void> {
+    const { host, scheduler, jobName, spec } = pool;
+    const all = await followUpsIn(pool, folder);
+    const later = thoseAfter(jobId, all);
+    const named = later.length > 0 ? await scheduler.find(host, jobName, spec) : [];
+    for (const id of later.toReversed()) {
+        if (named.includes(id) || (await scheduler.describe(host, id)).state !== "ended") return;
+        await host.run(["rm", "-f", `${folder}/follow-ups/${all.indexOf(id) + 1}`]);
+    }
+}
+
 /** They are submitted from the login node, since many sites let no other node do so. */
 export async function addFollowUps(
     pool: Pool,
@@ -50,6 +62,7 @@ export async function addFollowUps(
     wanted: number,
 ): Promise<Chain> {
     const { host, scheduler, jobName, spec } = pool;
+    await forgetEnded(pool, { jobId, folder });
     for (let added = 0; ; added++) {
         const all = await followUpsIn(pool, folder);
         const later = thoseAfter(jobId, all);

@@ -5,14 +5,19 @@ import { findAllocation, release, request } from "./allocate";
 import { type Allocation, type AllocationId, isWaiting } from "./allocation";
 import { explain, hindranceOf } from "./explain";
 import { keepsQueue } from "./folder";
-import { addFollowUps } from "./follow-ups";
+import { addFollowUps, type Chain } from "./follow-ups";
 import type { Pool } from "./pool";
-import { queuedJobs } from "./spool";
+import { followUpsAskedFor, queuedJobs } from "./spool";
 
+/** They count against the user's allowance of queued jobs. Only a job's own `resumes` leads to more. */
+const USUAL_MOST_FOLLOW_UPS = 20;
+
+/** The folders for which this process has been refused a follow-up, and has said so. */
+const refused = new Set<string>();
 const turns = new Map<string, Promise<unknown>>();
 
 /** A pool's jobs come at the same time, and each has to see what the others have submitted. */
-function inTurn<T>({ jobName }: Pool, work: () => Promise<T>): Promise<T> {
+export function inTurn<T>({ jobName }: Pool, work: () => Promise<T>): Promise<T> {
     const turn = (turns.get(jobName) ?? Promise.resolve()).then(work, work);
     turns.set(jobName, turn);
     return turn;
@@ -29,15 +34,22 @@ export async function ensureQueued(pool: Pool, context: Context): Promise<Alloca
 
 const followUpsInWords = (count: number): string => `${count} follow-up${count === 1 ? "" : "s"}`;
 
+/** Each queued job may need a batch job to start in, and more to resume in. */
+function wantedFor(askedFor: number[], takeTurns: boolean): number {
+    const all = askedFor.reduce((sum, each) => sum + each, takeTurns ? askedFor.length - 1 : 0);
+    return Math.min(all, Math.max(USUAL_MOST_FOLLOW_UPS, ...askedFor));
+}
+
 /** Queues batch jobs behind the allocation's, and says at once what a site that takes fewer means for the work. */
-export async function queueFollowUps(
-    pool: Pool,
-    id: AllocationId,
-    wanted: number,
-    context: Context,
-): Promise<void> {
-    if (wanted === 0 || !(await keepsQueue(pool, id.folder))) return;
-    const { count, added, refusal } = await inTurn(pool, () => addFollowUps(pool, id, wanted));
+export async function queueFollowUps(pool: Pool, id: AllocationId, context: Context): Promise<void> {
+    async function add(): Promise<Chain | undefined> {
+        const wanted = wantedFor(await followUpsAskedFor(pool, id.folder), pool.spec.wait === false);
+        if (wanted <= 0 || refused.has(id.folder) || !(await keepsQueue(pool, id.folder))) return undefined;
+        const made = await addFollowUps(pool, id, wanted);
+        if (made.refusal !== undefined) refused.add(id.folder);
+        return made;
+    }
+    const { count = 0, added = 0, refusal } = (await inTurn(pool, add)) ?? {};
     const chain = `${followUpsInWords(count)} behind job ${id.jobId}`;
     if (refusal === undefined) {
         if (added > 0) context.info(`Queued ${chain}. Each starts only if work is left at a walltime.`);
@@ -52,14 +64,15 @@ export async function queueFollowUps(
     );
 }
 
-/** Takes a batch job out of the queue once the last job that it was there for has been withdrawn. */
-export async function withdrawIfUnneeded(pool: Pool, context: Context): Promise<void> {
-    await inTurn(pool, async () => {
+/** Takes an allocation's batch jobs out of the queue once no job is left for them, and clears its secrets. */
+export async function withdrawIfUnneeded(pool: Pool, folder: string, context: Context): Promise<void> {
+    async function isNeeded(): Promise<boolean> {
         const found = await findAllocation(pool);
-        if (found?.state === "ended") return release(pool, context);
-        if (!found || !isWaiting(found) || pool.spec.keepUp) return;
+        if (found?.folder !== folder) return found !== undefined;
+        if (found.state === "ended") return false;
         // Another job may be waiting for the first nodes of a pool that waits.
         const isForJobs = pool.spec.wait === false || found.nodeSeconds !== undefined;
-        if (isForJobs && (await queuedJobs(pool, found.folder)) === 0) await release(pool, context);
-    });
+        return !isWaiting(found) || pool.spec.keepUp || !isForJobs || (await queuedJobs(pool, folder)) > 0;
+    }
+    await inTurn(pool, async () => (await isNeeded()) || release(pool, context, folder));
 }

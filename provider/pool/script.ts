@@ -56,6 +56,8 @@ pool)
         [ ! -L follow-ups/1 ] || exit 0
     }
     trap give_up EXIT
+    # After a requeue, this job comes back for the work. After a cancellation, its follow-up ends it.
+    trap 'trap - EXIT; rm -f "$SPARKYARD_POOL_DIR/${UNLISTED}"; exit 143' TERM
     exec {SPARKYARD_FIRST_VARIABLES}< <(env -0)
     export SPARKYARD_FIRST_VARIABLES
     ${inJob.listNodes} >conf/nodes
@@ -75,6 +77,8 @@ worker)
 esac
 
 fail() {
+    # The cause may be a signal that is about to reach this shell too.
+    sleep 1
     echo "$1 failed on $HOSTNAME." >&2
     exit 1
 }

@@ -22,6 +22,8 @@ export interface JobRequest {
     /** How often the nodes may start it again from a checkpoint, and whether its scripts are known to write any. */
     resumes?: number;
     checkpoints?: boolean;
+    /** For a job that no `up` waits for: how many batch jobs it may need beyond the one that it starts in. */
+    followUps?: number;
     /** It starts only once `cores` are free, by default all. */
     takesTurns?: boolean;
     cores?: number;
@@ -76,6 +78,18 @@ exit 0`;
 /** How many jobs have yet to end in an allocation. */
 export async function queuedJobs({ host }: Pool, folder: string): Promise<number> {
     return (await host.run(["ls", `${folder}/queue`])).stdout.split("\n").filter(Boolean).length;
+}
+
+/** The `followUps` of those that have them. The requests themselves hold secrets, and stay where they are. */
+export async function followUpsAskedFor({ host }: Pool, folder: string): Promise<number[]> {
+    const { stdout } = await host.run([
+        "sh",
+        "-c",
+        `grep -hos '"followUps":[0-9][0-9]*' "$1"/queue/*`,
+        "list",
+        folder,
+    ]);
+    return (stdout.match(/\d+/g) ?? []).map(Number);
 }
 
 export class SpooledJob {

@@ -89,7 +89,15 @@ test("whatever the files say, only an exit code of 0 is a success, and a run tha
             const progress = { ...flags, phase, exitCode, record, isQueued: true } as JobProgress;
             const run = { ...newRun({}), seen: true, isQueued: true, startedAt: 0 };
             const here = { ...allocation, jobId: "7", folder: "/a", problem: "It broke." };
-            const seen = await observationOf({ job, run, pool, progress, allocation: here, ahead: [] });
+            const seen = await observationOf({
+                job,
+                run,
+                pool,
+                progress,
+                allocation: here,
+                ahead: [],
+                watchedSince: 0,
+            });
 
             expect(seen.state === "succeeded").toBe(phase === "exited" && exitCode === 0 && !flags.cancelled);
             expect(["absent", "submitting"]).not.toContain(seen.state);

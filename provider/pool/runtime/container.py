@@ -10,7 +10,7 @@ from typing import Dict, Iterable, List, Tuple
 
 from fault import Fault
 from folder import ROOT, SETTINGS, read
-from process import utf8
+from folder import utf8
 
 CONTAINER = SETTINGS.get("container", {})
 LINES_OF_FAILURE = 15

@@ -12,6 +12,11 @@ ROOT = Path(os.environ["SPARKYARD_POOL_DIR"])
 SETTINGS: Dict[str, Any] = json.loads((ROOT / "conf/pool.json").read_text("utf-8"))
 
 
+def utf8(text: str) -> bytes:
+    """Left to itself, Python would encode by the node's locale, which may be ASCII."""
+    return text.encode("utf-8", "surrogateescape")
+
+
 def read(path: Path) -> Optional[str]:
     try:
         return path.read_text("utf-8", "replace")
@@ -45,7 +50,7 @@ def names_in(name: str) -> List[str]:
 
 
 def log(message: str) -> None:
-    print(time.strftime("%Y-%m-%d %H:%M:%S"), message, flush=True)
+    os.write(1, utf8(f"{time.strftime('%Y-%m-%d %H:%M:%S')} {message}\n"))
 
 
 def link_settings(source: Path, target: Path) -> None:

@@ -7,16 +7,11 @@ import time
 from pathlib import Path
 from typing import Dict, List, Optional
 
-from folder import ROOT
+from folder import ROOT, utf8
 
 GRACE_SECONDS = 5
 # A scheduler signals all of a job's processes, and the supervisor's own signal may come last.
 SIGNAL_SPREAD_SECONDS = 1
-
-
-def utf8(text: str) -> bytes:
-    """Left to itself, Python would encode by the node's locale, which may be ASCII."""
-    return text.encode("utf-8", "surrogateescape")
 
 
 def members_of(group: int) -> Dict[int, int]:

@@ -13,7 +13,7 @@ from typing import List, Match, Optional
 
 from fault import Fault
 from folder import SETTINGS
-from process import utf8
+from folder import utf8
 
 HOST = socket.gethostname()
 # With the host in its name, a folder on a shared disk is left to its own node, where its lock can be trusted.

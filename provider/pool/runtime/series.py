@@ -1,5 +1,6 @@
 """The batch jobs that take turns in one folder, so that its work outlasts a walltime. See pool/follow-ups.ts."""
 
+import contextlib
 import json
 import os
 import re
@@ -23,6 +24,11 @@ def number_of(job_id: str) -> str:
     return re.split(r"\D", job_id)[0]
 
 
+def local_id(job_id: str) -> str:
+    """Without the name of the Slurm cluster, which is this node's."""
+    return job_id.split(";")[0]
+
+
 def follow_ups() -> List[str]:
     return [os.readlink(str(ROOT / "follow-ups" / name)) for name in sorted(names_in("follow-ups"), key=int)]
 
@@ -37,10 +43,14 @@ def still_to_come() -> List[str]:
     return follow_ups()[place_of(batch_job_id()) :]
 
 
-def age_of(name: str) -> float:
-    """By the file system's own clock."""
+def age_of(*names: str) -> float:
+    """That of the newest of these files, by the file system's own clock."""
     write(ROOT / ".now", "")
-    return (ROOT / ".now").stat().st_mtime - (ROOT / name).stat().st_mtime
+    times = [0.0]
+    for name in names:
+        with contextlib.suppress(FileNotFoundError):
+            times.append((ROOT / name).stat().st_mtime)
+    return (ROOT / ".now").stat().st_mtime - max(times)
 
 
 def remove_secrets() -> None:
@@ -52,7 +62,7 @@ def withdraw_follow_ups() -> None:
     """Where the nodes may not, or the scheduler has ended this batch job itself, one more starts and ends at once."""
     later = still_to_come()
     if later:
-        ask([*SERIES["cancel"], *(each.split(";")[0] for each in reversed(later))])
+        ask([*SERIES["cancel"], *map(local_id, reversed(later))])
 
 
 def reason_to_end(last: Dict[str, Any], queue: Queue) -> Optional[Dict[str, Any]]:
@@ -67,7 +77,8 @@ def reason_to_end(last: Dict[str, Any], queue: Queue) -> Optional[Dict[str, Any]
         # The one before it never ran, so somebody has taken that out of the queue.
         return {"reason": "cancelled"}
     lease = read_json(ROOT / "lease.json")
-    if age_of("status.json" if last else "job.sh") > lease.get("queueSeconds", float("inf")):
+    waiting_since = ["status.json" if last else "job.sh", *(f"queue/{name}" for name in names_in("queue"))]
+    if "queueSeconds" in lease and age_of(*waiting_since) > lease["queueSeconds"]:
         return {"reason": "overdue"}
     if last:
         reason = last.get("reason") or ("requeued" if is_requeued else None)
@@ -107,10 +118,11 @@ class Successor:
     def __init__(self) -> None:
         self.is_requeued = self.will_requeue = False
         self.refused_at: Optional[float] = None
+        self.checked = ""
         self.env = first_variables()
 
     def arrange(self) -> bool:
-        if self.is_requeued or self.will_requeue or still_to_come():
+        if self.is_requeued or self.will_requeue or self.has_follow_up():
             return True
         if self.refused_at is not None and time.monotonic() - self.refused_at < 60:
             return False
@@ -119,6 +131,18 @@ class Successor:
         self.will_requeue = "allowRequeue" in SERIES and ask(["sh", "-c", SERIES["allowRequeue"]]) is not None
         self.refused_at = time.monotonic()
         return self.will_requeue
+
+    def has_follow_up(self) -> bool:
+        """A person may have deleted them, as to make room for other jobs."""
+        later = still_to_come()
+        if later and later[0] != self.checked:
+            self.checked = later[0]
+            if "gone" in (ask(["sh", "-c", SERIES["showGone"], "show", local_id(later[0])]) or "").split():
+                withdraw_follow_ups()
+                for place in range(len(follow_ups()), place_of(batch_job_id()), -1):
+                    remove(ROOT / "follow-ups" / str(place))
+                return False
+        return bool(later)
 
     def submit(self) -> bool:
         command = [word.replace("{after}", batch_job_id()) for word in SERIES["submit"]]
@@ -131,7 +155,7 @@ class Successor:
             (ROOT / "follow-ups" / str(place)).symlink_to(ids[-1])
             log(f"submitted the follow-up {ids[-1]}")
         except FileExistsError:
-            ask([*SERIES["cancel"], ids[-1].split(";")[0]])
+            ask([*SERIES["cancel"], local_id(ids[-1])])
         return True
 
     def hand_over(self) -> int:

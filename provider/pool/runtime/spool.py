@@ -1,11 +1,12 @@
 """The files of the jobs that the provider leaves in queue/. pool/spool.ts is the other end."""
 
 import json
+import os
 import time
 from pathlib import Path
 from typing import Any, Dict, List, Optional
 
-from folder import ROOT, log, names_in, read, read_json, remove, write
+from folder import ROOT, log, names_in, read, read_json, remove, utf8, write
 
 
 class Job:
@@ -60,7 +61,7 @@ class Job:
 
     def ahead(self) -> List[Dict[str, str]]:
         """The jobs that it is queued behind, and that have not succeeded so far."""
-        return [each for each in self.request.get("after", []) if not has_succeeded(Path(each["folder"]))]
+        return [each for each in self.request.get("after", []) if not has_succeeded(each["folder"])]
 
     def failed_ahead(self) -> Optional[str]:
         """The name of one that never will."""
@@ -69,7 +70,8 @@ class Job:
         return next((each["name"] for each in self.ahead() if Path(each["folder"]).name not in queued), None)
 
 
-def has_succeeded(folder: Path) -> bool:
+def has_succeeded(job_folder: str) -> bool:
+    folder = Path(os.fsdecode(utf8(job_folder)))
     return read(folder / "exit") == "0\n" and not (folder / "cancel").exists()
 
 

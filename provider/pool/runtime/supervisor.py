@@ -7,6 +7,7 @@ import secrets
 import signal
 import sys
 import time
+import traceback
 from typing import Any, Dict, List, Set
 
 import launch
@@ -68,12 +69,17 @@ class Supervisor:
             return self.end(ending)
         except (node.Fault, OSError) as fault:
             return self.end(Ending("failed", str(fault)))
+        except Exception:
+            # Whatever it is, the secrets have to go, and the follow-ups would meet it again.
+            log(traceback.format_exc())
+            self.jobs.has_started = False
+            return self.end(Ending("failed", "The pool's own script failed.", "pool.log"))
 
     def report(self, **changes: Any) -> None:
         news = {key: value for key, value in changes.items() if self.status.get(key) != value}
         if news or self.clock.now - self.counted_at > COUNT_INTERVAL_SECONDS:
             self.counted_at = self.clock.now
-            self.status.update(changes, jobId=batch_job_id())
+            self.status.update(changes, jobId=batch_job_id(), writtenAt=round(time.time()))
             self.status["nodeSeconds"] = self.earlier_node_seconds + round(self.clock.now) * len(self.nodes)
             told = {key: value for key, value in self.status.items() if value is not None}
             write(ROOT / "status.json", json.dumps(told))
@@ -130,7 +136,8 @@ class Supervisor:
     def is_put_off(self, job: Job) -> bool:
         """Whether a job had better start in the next batch job, than be cut short in this one."""
         needed = self.walltime.seconds * LEAST_SHARE
-        if "timeoutSeconds" in job.request:
+        # A timeout that no batch job has room for says nothing of the time that the job takes.
+        if job.seconds_left() <= self.walltime.stop_at():
             needed = min(job.seconds_left(), needed) if job.request.get("checkpoints") else job.seconds_left()
         return needed > self.walltime.stop_at() - self.clock.now and self.successor.arrange()
 
@@ -225,6 +232,9 @@ class Supervisor:
 
     def end(self, ending: Ending) -> int:
         reason = ending.status["reason"]
+        # A driver that ends after a signal may have been ended by it.
+        if not self.signalled:
+            self.jobs.collect(has_lost_worker=reason == "failed")
         goes_on = self.may_go_on(reason)
         self.successor.is_requeued = reason == "requeued"
         has_margin = reason == "walltime" and not self.signalled

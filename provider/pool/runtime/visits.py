@@ -18,7 +18,8 @@ from typing import Any, Dict, List, Optional, Set
 import launch
 import node
 from folder import ROOT, log, names_in, read, write
-from process import SIGNAL_SPREAD_SECONDS, utf8
+from folder import utf8
+from process import SIGNAL_SPREAD_SECONDS
 from visit_channel import (
     ALIVE,
     CUT_SHORT,

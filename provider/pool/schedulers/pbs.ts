@@ -121,6 +121,7 @@ export const pbs: Scheduler = {
         cancel: ["qdel"],
         // A requeue kills the job at once, and a preemption that deletes it looks like any qdel.
         showEnding: "true",
+        showGone: `qstat -f -w "$1" >/dev/null; case $? in ${UNKNOWN_JOB} | ${FINISHED_JOB}) echo gone ;; esac`,
     }),
     passesVariables: false,
     walltimeStepSeconds: 1,

@@ -38,6 +38,8 @@ export interface Series {
     cancel: string[];
     /** The rest is Bash. This prints "requeued" or "preempted", if that is why the job has been signalled. */
     showEnding: string;
+    /** Prints "gone" only if the scheduler says that it no longer has the job $1. */
+    showGone: string;
     /** Where a job may put itself back in the queue, which needs neither a submit nor a second job. */
     allowRequeue?: string;
     requeue?: string;

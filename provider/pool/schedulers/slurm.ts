@@ -146,6 +146,8 @@ export const slurm: Scheduler = {
         withheld: [NOT_FOR_THE_JOB, NOT_FOR_A_POOL, OF_A_NODE].map(({ source }) => source).join("|"),
         cancel: ["scancel"],
         showEnding: SHOW_ENDING,
+        showGone:
+            'ids=$(squeue --noheader --all --me --format=%i) && { echo "$ids" | grep -qx "$1" || echo gone; }',
         allowRequeue: 'scontrol update JobId="$SLURM_JOB_ID" Requeue=1',
         requeue: 'scontrol requeue "$SLURM_JOB_ID"',
     }),

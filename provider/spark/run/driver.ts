@@ -30,6 +30,8 @@ export interface ClusterDriver {
     /** Works out a submit. It changes nothing outside the cache. */
     prepare(run: Run, contents: JobContents): Promise<Submission>;
     observe(run: Run): Promise<Observation>;
+    /** For an active run that an earlier `up` has submitted: does what that one may have been killed before. */
+    carryOn?(run: Run): Promise<void>;
     /** Resolves when a run is worth another look, for a cluster that can be watched. It only shortens a pause. */
     waitForChange?(run: Run, signal: AbortSignal): Promise<void>;
     /** The end of what the driver has printed; empty where it cannot be had. */

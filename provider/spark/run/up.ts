@@ -163,6 +163,7 @@ export class Up implements Actor<UpAction> {
         this.folders!.begin(run, this.inputs.contents);
         if (run.warm && isActive(run) && run.id === spare?.runId)
             await sendOrderAgain(this.spareWork, spare, run);
+        if (isActive(run)) await this.session.driver.carryOn?.(run);
         this.facts.hadRoomAt = Date.now();
     }
 

@@ -7,7 +7,7 @@ import { fileSource, type LogReader, logReader, nothingFrom } from "../../../hos
 import { ledgerOnHost } from "../../../ledger/host";
 import type { Ledger } from "../../../ledger/ledger";
 import { type Allocation, explain, type Pool, type PoolCluster, poolOf } from "../../../pool";
-import { withdrawIfUnneeded } from "../../../pool/queueing";
+import { queueFollowUps, withdrawIfUnneeded } from "../../../pool/queueing";
 import { type JobProgress, SpooledJob } from "../../../pool/spool";
 import { Watch } from "../../../pool/watch";
 import type { JobContents } from "../../job/files";
@@ -28,9 +28,10 @@ const OUTPUT_BYTES = 256 * 1024;
 
 class PoolDriver implements ClusterDriver {
     private readonly placed = new Map<string, Placed>();
+    private readonly since = Date.now();
     private warned = false;
-    /** Whether the scheduler may have batch jobs that no work is left for. */
-    private mayHaveUnneeded = false;
+    /** The folders of allocations that may have batch jobs with no work left. */
+    private readonly maybeUnneeded = new Set<string>();
 
     constructor(
         private readonly job: Job<PoolCluster>,
@@ -50,7 +51,12 @@ class PoolDriver implements ClusterDriver {
 
     private place(run: Run, { jobId, folder, after = [] }: Placement): Placed {
         const spooled = new SpooledJob(this.pool, folder, run.id);
-        const placed = { spooled, watch: new Watch(this.pool, { jobId, folder }, this.context), after };
+        const placed = {
+            folder,
+            spooled,
+            watch: new Watch(this.pool, { jobId, folder }, this.context),
+            after,
+        };
         this.placed.set(run.id, placed);
         return placed;
     }
@@ -63,6 +69,12 @@ class PoolDriver implements ClusterDriver {
         return placement && this.place(run, placement);
     }
 
+    async carryOn(run: Run): Promise<void> {
+        const allocation = this.job.wait === false && (await (await this.find(run))?.watch.look());
+        if (allocation && allocation.state !== "ended")
+            await queueFollowUps(this.pool, allocation, this.context);
+    }
+
     async observe(run: Run): Promise<Observation> {
         const { job, pool } = this;
         const placed = await this.find(run);
@@ -71,10 +83,18 @@ class PoolDriver implements ClusterDriver {
         const allocation = await placed.watch.look();
         const progress = await placed.spooled.progress();
         const ahead = progress.record?.starts.length ? [] : await stillAhead(pool, placed.after);
-        const observation = await observationOf({ job, run, pool, allocation, progress, ahead });
+        const observation = await observationOf({
+            job,
+            run,
+            pool,
+            allocation,
+            progress,
+            ahead,
+            watchedSince: this.since,
+        });
         // PBS holds the follow-ups of a job that was deleted while queued for ever.
-        if (allocation.state === "ended" && job.wait === false && observation.killed)
-            this.mayHaveUnneeded = true;
+        if (allocation.state === "ended" && job.wait === false && observation.state === "failed")
+            this.maybeUnneeded.add(placed.folder);
         await this.tellOfPause(placed, allocation, progress);
         if (observation.state === "running" && allocation.state === "degraded" && !this.warned) {
             this.warned = true;
@@ -123,7 +143,7 @@ class PoolDriver implements ClusterDriver {
         if (!placed || (await placed.spooled.progress()).phase === "exited") return;
         await placed.spooled.cancel();
         const { spooled, watch } = placed;
-        this.mayHaveUnneeded = true;
+        this.maybeUnneeded.add(placed.folder);
         async function hasStopped(): Promise<boolean> {
             const { phase, record, isStopping } = await spooled.progress();
             if (phase !== "started" || (record && record.state !== "running")) return true;
@@ -143,8 +163,9 @@ class PoolDriver implements ClusterDriver {
 
     /** An edit leaves the batch job its place in the queue. Nodes that find nothing to run end by themselves. */
     async destroy(): Promise<void> {
-        if (this.mayHaveUnneeded)
-            await withdrawIfUnneeded(this.pool, this.context).catch(ignoring(Unreachable));
+        for (const folder of this.maybeUnneeded)
+            await withdrawIfUnneeded(this.pool, folder, this.context).catch(ignoring(Unreachable));
+        this.maybeUnneeded.clear();
     }
 
     async cleanUp({ location }: Run): Promise<void> {

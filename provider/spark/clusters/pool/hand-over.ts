@@ -15,9 +15,8 @@ import {
 } from "../../../pool";
 import { isWaiting } from "../../../pool/allocation";
 import { attended } from "../../../pool/pool";
-import { queueFollowUps } from "../../../pool/queueing";
+import { inTurn, queueFollowUps } from "../../../pool/queueing";
 import { chooseSpark } from "../../../pool/spark";
-import { type JobRequest, queuedJobs } from "../../../pool/spool";
 import type { JobContents } from "../../job/files";
 import { type Job, languageOf } from "../../job/schema";
 import { scriptsMention } from "../../job/sources";
@@ -126,11 +125,7 @@ async function allocate({ job, pool, context }: Handing, { after }: Staged): Pro
     return queued;
 }
 
-async function enqueue(
-    handing: Handing,
-    { after, script }: Staged,
-    allocation: Allocation,
-): Promise<Placed & { request: JobRequest }> {
+async function enqueue(handing: Handing, { after, script }: Staged, allocation: Allocation): Promise<Placed> {
     const { job, run, contents, pool, context } = handing;
     const placement = { jobId: allocation.jobId, folder: allocation.folder, name: context.name, after };
     const spark = await sparkOf(handing, allocation);
@@ -146,8 +141,10 @@ async function enqueue(
         placeholders: spark.examplesJar ? spark : { masterUrl: spark.masterUrl },
         checkpoints: resumes > 0 && (await scriptsMention("checkpoint", contents)),
     };
-    await placed.spooled.enqueue(request);
-    return { ...placed, request };
+    const followUps = job.wait === false ? followUpsFor(request, pool.spec) : undefined;
+    // Another job's withdrawal then either sees this request, or has marked the allocation as released.
+    await inTurn(pool, () => placed.spooled.enqueue({ ...request, followUps }));
+    return placed;
 }
 
 /** Resolves once the run has started or waits in a queue, or to the allocation if that ended first. */
@@ -157,13 +154,14 @@ async function handOver(
     allocation: Allocation,
 ): Promise<Allocation | undefined> {
     const { job, pool, context } = handing;
-    const { spooled, watch, request } = await enqueue(handing, staged, allocation);
+    const { spooled, watch } = await enqueue(handing, staged, allocation);
     async function look(): Promise<{ now: Allocation; hasStarted: boolean } | false> {
-        const now = await watch.look();
-        const { phase } = await spooled.progress();
+        const seen = await watch.look();
+        const { phase, isReleased } = await spooled.progress();
+        const now: Allocation = isReleased ? { ...seen, state: "ended" } : seen;
         const hasStarted = phase === "started" || phase === "exited";
         if (now.state === "suspended") context.status(`waiting: ${hindranceOf(pool, now)}`);
-        const isSettled = hasStarted || request.takesTurns || isWaiting(now) || now.state === "ended";
+        const isSettled = hasStarted || pool.spec.wait === false || isWaiting(now) || now.state === "ended";
         return isSettled && { now, hasStarted };
     }
     const problem = `The pool's job ${allocation.jobId} has not taken the job`;
@@ -172,11 +170,7 @@ async function handOver(
     context.info(
         `${hasStarted ? "Running" : "Queued"} in the pool's job ${now.jobId}. Output: ${spooled.output}`,
     );
-    if (job.wait === false && now.state !== "ended") {
-        const waitsForOthers = request.takesTurns && (await queuedJobs(pool, now.folder)) > 1;
-        const wanted = Math.max(followUpsFor(request, pool.spec), Number(waitsForOthers));
-        await queueFollowUps(pool, now, wanted, context);
-    }
+    if (job.wait === false && now.state !== "ended") await queueFollowUps(pool, now, context);
     return undefined;
 }
 

@@ -17,6 +17,8 @@ export interface Sight {
     progress: JobProgress;
     /** The names of the jobs that it was queued behind, and that have yet to succeed. */
     ahead: string[];
+    /** When this command began to follow it. */
+    watchedSince: number;
 }
 
 function remedyFor(pool: Pool, allocation: Allocation): string | undefined {
@@ -89,20 +91,33 @@ async function neverStarted(sight: Sight): Promise<Observation> {
     const { allocation, pool, progress, ahead } = sight;
     const { reason = "failed", joined } = allocation;
     const hadTooLittleTime = reason === "walltime" && joined !== plan(pool.settings).workers.count;
-    const isFinal = /^(failed|cancelled|overdue)$/.test(reason) || hadTooLittleTime;
-    const untaken = !progress.cancelled && (wasReleased(sight, allocation) || !isFinal);
+    const wasStopped = progress.cancelled || /^(cancelled|overdue)$/.test(reason) || !allocation.hasRun;
+    const hasFailed = reason === "failed" || hadTooLittleTime;
+    const untaken = !progress.cancelled && (wasReleased(sight, allocation) || !(wasStopped || hasFailed));
     const behind = ahead.length > 0 ? `, since it was behind ${ahead.join(" and ")}` : "";
     const detail = `It did not start${behind}. ${await causeOf(sight, allocation)}`;
-    return { state: "failed", detail, untaken, killed: !untaken && !hadTooLittleTime && reason !== "failed" };
+    return { state: "failed", detail, untaken, killed: wasStopped && !untaken };
 }
 
-function waiting({ job, run, pool, allocation, progress: { record }, ahead }: Sight): Observation {
+function waiting({
+    job,
+    run,
+    pool,
+    allocation,
+    progress: { record },
+    ahead,
+    watchedSince,
+}: Sight): Observation {
     const { queueTimeout, wait } = pool.spec;
     const hindrance = hindranceOf(pool, allocation);
     // The default is the patience of an `up` that waits.
     const applies = queueTimeout && isWaiting(allocation) && (wait === false || job.wait !== false);
-    const since = record?.state === "paused" ? record.endedAt! * 1000 : run.startedAt;
-    if (applies && record?.state !== "running" && Date.now() - since > millisecondsOf(queueTimeout)) {
+    const since = Math.max(
+        run.startedAt,
+        (allocation.writtenAt ?? 0) * 1000,
+        wait === false ? 0 : watchedSince,
+    );
+    if (applies && Date.now() - since > millisecondsOf(queueTimeout)) {
         const detail = `queueTimeout: after ${queueTimeout}, ${hindrance}. Raise queueTimeout, or ask for fewer nodes or a shorter walltime.`;
         return { state: "failed", detail, killed: true, lingers: true };
     }

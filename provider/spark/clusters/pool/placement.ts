@@ -20,6 +20,7 @@ export interface Placement extends AllocationId {
 
 /** A run on the allocation that it was handed to. */
 export interface Placed {
+    folder: string;
     spooled: SpooledJob;
     watch: Watch;
     after: Ahead[];
