@@ -1,7 +1,9 @@
-/** Replays a session with a real OpenPBS 23.06 server against the stand-in, command by command. */
+/** Replays sessions with a real OpenPBS 23.06 server against the stand-in, command by command. */
+import { writeFileSync } from "node:fs";
 import { userInfo } from "node:os";
-import { delimiter } from "node:path";
+import { delimiter, join } from "node:path";
 import { localHost } from "../../provider/host";
+import sessions from "../data/openpbs-23.06-dependencies.json";
 import transcripts from "../data/openpbs-23.06-transcripts.json";
 import { PBS_DOWN, type ServerSettings, startPbsStandIn } from "../testbed/pbs";
 import { processes } from "../testbed/processes";
@@ -16,18 +18,21 @@ const SETTINGS: Record<string, ServerSettings> = {
 };
 const SHOWN =
     /^(Job Id:| {4}(Job_Name|job_state|queue|Account_Name|Output_Path|comment|run_count|Exit_status) =)/;
+const OF_DEPENDENCIES =
+    /^(Job Id:| {4}(Job_Name|job_state|depend|Hold_Types|comment|run_count|Exit_status) =)/;
 const VARIABLES = /^PBS_(JOBID|JOBNAME|NODENUM|O_WORKDIR)=/;
 
 /** Leaves out times, and the attributes, variables and usage text that the stand-in has no need of. */
-function essence(text = ""): string[] {
+function essence(text = "", shown = SHOWN): string[] {
     const lines = text
         .replace(/^(usage: qsub|--- pbs_tmrsh)[^]*/m, "")
         .replace(/(Job run at|held by \S+ on) .*?\d\d:\d\d(:\d\d \d+)?/, "$1 TIME")
+        .replace(/^(drwx\S+) .* /gm, "$1 ")
         .replace("/opt/pbs/bin/", "")
         .split("\n")
         .filter((line) => line !== "" && (!line.startsWith("PBS_") || VARIABLES.test(line)));
     // Tasks on two nodes print in either order.
-    return text.startsWith("Job Id:") ? lines.filter((line) => SHOWN.test(line)) : lines.sort();
+    return text.startsWith("Job Id:") ? lines.filter((line) => shown.test(line)) : lines.sort();
 }
 
 test("the stand-in answers as the real server did", async () => {
@@ -65,4 +70,82 @@ test("the stand-in answers as the real server did", async () => {
         else await check();
     }
     for (const id of ["10.head", "15.head"]) await localHost.run(["qdel", id], { env: { PATH } });
+});
+
+/** Of `qstat`'s answers, the file has only the attributes that are compared. */
+interface Command {
+    case: string;
+    argv: string[];
+    /** A job with no script here only waits. */
+    stdin?: string;
+    /** The node from which it was run, inside a job or not. */
+    on?: string;
+    /** The job whose start was awaited first. */
+    onceRunning?: string;
+    exit: number;
+    stdout?: string;
+    stderr?: string;
+}
+
+describe("dependencies, limits and nodes", () => {
+    let pbs: Awaited<ReturnType<typeof startPbsStandIn>>;
+    const { username } = userInfo();
+    const home = () => join(pbs.machine.folder, "home");
+    const run = (argv: string[], input?: string) =>
+        localHost.run(argv, {
+            cwd: home(),
+            env: { PATH: [pbs.bin, process.env.PATH].join(delimiter) },
+            input,
+        });
+    const unfinished = async () =>
+        (await run(["qselect", "-u", username])).stdout.split("\n").filter(Boolean);
+
+    beforeAll(async () => void (pbs = await startPbsStandIn()));
+    afterEach(async () => {
+        await run(["qdel", ...(await unfinished()).reverse()]);
+        await waitFor("its jobs to end", async () => (await unfinished()).length === 0);
+    });
+
+    test.each(sessions)("$name", async ({ settings, commands }) => {
+        const stock = {
+            history: false,
+            flatuid: false,
+            maxQueued: undefined,
+            queuedJobsThreshold: undefined,
+        };
+        pbs.configure({ ...stock, ...settings });
+        const ids = new Map<string, string>();
+        const here = (text = "") =>
+            text
+                .replace(/\d+\.head/g, (id) => ids.get(id) ?? id)
+                .replace(/\bhpc\b/g, username)
+                .replaceAll("/var/tmp", pbs.tmpdir);
+
+        const firstAfterEnd = commands.find((each) => /^(first|A) finished/.test(each.case));
+        for (const recorded of commands as Command[]) {
+            const { argv, on, onceRunning, stdin = "#!/bin/bash\nsleep 300\n" } = recorded;
+            const hasStarted = async () =>
+                (await run(["qstat", "-f", here(onceRunning)])).stdout.includes("job_state = R");
+            if (onceRunning) await waitFor("the job to run", hasStarted);
+            // The first job ends when it finds this file, and removes it.
+            if (recorded === firstAfterEnd) writeFileSync(join(home(), "go"), "");
+            const check = async () => {
+                const whole = [...(on ? pbs.machine.on[on] : []), ...argv.map(here)];
+                // The stand-in's jobs do not have PBS's commands on PATH, as on some sites.
+                const script = argv[0] === "qsub" ? stdin.replace("pbsdsh", `${pbs.bin}/pbsdsh`) : undefined;
+                const { exitCode, stdout, stderr } = await run(whole, script);
+                if (argv[0] === "qsub" && recorded.stdout) ids.set(recorded.stdout.trim(), stdout.trim());
+                expect([recorded.case, exitCode, essence(stdout, OF_DEPENDENCIES).sort(), stderr]).toEqual([
+                    recorded.case,
+                    recorded.exit,
+                    essence(here(recorded.stdout), OF_DEPENDENCIES).sort(),
+                    here(recorded.stderr),
+                ]);
+                return true;
+            };
+            if (["qstat", "cat", "ls"].includes(argv[0]))
+                await waitFor(recorded.case, check, 20_000).catch(check);
+            else await check();
+        }
+    });
 });

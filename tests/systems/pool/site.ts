@@ -56,7 +56,14 @@ export class BatchMachine {
                 for (const name of Object.keys(process.env))
                     if (!(name in this.usualVariables)) delete process.env[name];
                 Object.assign(process.env, this.usualVariables);
-                this.system.configure?.({ history: false, cacheSeconds: 0, hook: {} });
+                this.system.configure?.({
+                    history: false,
+                    cacheSeconds: 0,
+                    hook: {},
+                    flatuid: false,
+                    maxQueued: undefined,
+                    queuedJobsThreshold: undefined,
+                });
             }
             expect((await this.jobs()).filter((id) => id !== this.shared)).toEqual([]);
         });
@@ -92,11 +99,12 @@ export class BatchMachine {
         return { context, settings, pool, cluster, find: () => findAllocation(pool) };
     }
 
-    /** Every unfinished job, by the scheduler's own command. */
+    /** Every unfinished job, oldest first, by the scheduler's own command. */
     async jobs(): Promise<string[]> {
         const servers = this.system.configure ? ["", "-q @other"] : [""];
         const pbs = servers.map((server) => `qselect ${server} -u "$(id -un)"`).join(" && ");
-        return (await this.run(this.scheduler === "pbs" ? pbs : "squeue -ho %i")).split("\n").filter(Boolean);
+        const ids = (await this.run(this.scheduler === "pbs" ? pbs : "squeue -ho %i")).split("\n");
+        return ids.filter(Boolean).sort((a, b) => parseInt(a) - parseInt(b));
     }
 
     /** Runs a line with the scheduler's commands, past any wrapper. */
@@ -125,7 +133,7 @@ export class BatchMachine {
             writeFileSync(join(folder, name), text, { mode: 0o755 });
         }
         writeFileSync(join(home, ".bash_profile"), `PATH=${folder}:$PATH\n`);
-        this.cleanUps.push(async () => rmSync(join(home, ".bash_profile")));
+        this.cleanUps.push(async () => rmSync(join(home, ".bash_profile"), { force: true }));
     }
 
     /** Has every submit end on these options, as a site's filter would. */

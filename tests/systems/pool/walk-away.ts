@@ -7,6 +7,7 @@ import { gpuWorkerPool as lifecycle } from "../../../provider/resources/gpu-work
 import { sparkyard, sparkyardJson } from "../../support/cli";
 import { Gate, JobUnderTest } from "../../support/jobs";
 import { soakOnly } from "../../support/soak-only";
+import type { ServerSettings } from "../../testbed/pbs";
 import { program, Project } from "../../testbed/project";
 import { waitFor } from "../../testbed/run";
 import { quickSpark, sparkHome } from "../../testbed/spark";
@@ -45,12 +46,19 @@ export function walkAwayTests(site: BatchMachine) {
     const cancel = (id: string) => site.run(site.scheduler === "pbs" ? "qdel $1" : "scancel $1", id);
     const noJobs = () =>
         waitFor("the scheduler to have no job", async () => !(await site.jobs())[0], LONG_MS);
-    const forbidOnNodes = () =>
-        site.wrapOnNodes({ [submit]: FORBIDDEN, qdel: FORBIDDEN, scancel: FORBIDDEN });
-    const allowOneJob = () =>
-        site.wrap({
-            [submit]: `case "$*" in *depend*) echo "one job a user" >&2; exit 1 ;; esac; exec $real "$@"`,
-        });
+
+    /** PBS does so on its stock settings. */
+    function forbidOnNodes() {
+        if (site.scheduler === "slurm") site.wrapOnNodes({ sbatch: FORBIDDEN, scancel: FORBIDDEN });
+    }
+
+    /** A real server is not the tests' to set up, so there a wrapper refuses the login node's follow-ups. */
+    async function allowOneJob(settings: ServerSettings) {
+        if (site.system.configure) return site.system.configure(settings);
+        const refuse = 'echo "would exceed the per-user limit" >&2; exit 1';
+        await site.wrap({ [submit]: `case "$*" in *depend*) ${refuse} ;; esac; exec $real "$@"` });
+        site.wrapOnNodes({ [submit]: 'exec $real "$@"' });
+    }
 
     /** Gives the function that frees them. */
     async function takeNodes() {
@@ -254,13 +262,14 @@ export function walkAwayTests(site: BatchMachine) {
     site.inCiOnlyOn("pbs", () => {
         test("where a user may queue one job, `up` says so, and the first node submits the next", async () => {
             const { cluster } = unattended({ walltime: "5s" });
-            await allowOneJob();
-            site.wrapOnNodes({ [submit]: 'exec $real "$@"' });
+            const taken = await takeNodes();
+            await allowOneJob({ queuedJobsThreshold: 1, flatuid: true });
             const { job, gate } = trainingOn(cluster, 2);
             await job.up();
             expect(job.context.messages.join("\n")).toMatch(
-                /refused more: one job a user\nIf work is left.*submits another/,
+                /refused more: .*per-user limit.*\nIf work is left.*submits another/,
             );
+            await taken.free();
             await noJobs();
             expect([gate.starts, (await job.up()).result]).toEqual([["0", "1"], { resumes: 1 }]);
         });
@@ -271,7 +280,7 @@ export function walkAwayTests(site: BatchMachine) {
             "where its nodes may not submit either, the work goes on by a requeue, or at the next `up`",
             async () => {
                 const { cluster } = unattended({ walltime: "5s" });
-                await allowOneJob();
+                await allowOneJob({ maxQueued: 1 });
                 forbidOnNodes();
                 const { job, gate } = trainingOn(cluster, 2);
                 const { runId } = await job.up();
@@ -319,13 +328,16 @@ export function walkAwayTests(site: BatchMachine) {
                 const { job, gate, checkpointed } = trainingOn(cluster, 3);
                 await job.up();
                 if (!taken) await checkpointed();
-                await cancel((await find())!.jobId);
+                const { jobId, followUps } = (await find())!;
+                await cancel(jobId);
                 await taken?.free();
-                await noJobs();
-                expect(gate.starts).toHaveLength(taken ? 0 : 1);
+                // PBS holds those behind a job that has never run for ever, so `up` has to remove them.
+                if (taken && site.scheduler === "pbs") expect(await site.jobs()).toEqual(followUps);
+                else await noJobs();
                 expect(await job.failure()).toMatch(
                     taken ? /It did not start/ : /was cancelled through the scheduler/,
                 );
+                expect([await site.jobs(), gate.starts.length]).toEqual([[], taken ? 0 : 1]);
             },
         );
 
@@ -375,7 +387,7 @@ export function walkAwayTests(site: BatchMachine) {
             await noJobs();
             for (const folder of folders) expect(readdirSync(join(folder, "logs"))).toEqual(["pool.log"]);
             expect([await job.failure(), gate.starts]).toEqual([
-                expect.stringMatching(/did not start. queueTimeout/),
+                expect.stringMatching(/did not start.*got its nodes after its queueTimeout/),
                 [],
             ]);
         });

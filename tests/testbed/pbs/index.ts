@@ -30,10 +30,12 @@ export const PBS_DOWN = { PBS_BATCH_SERVICE_PORT: "15999" };
 export async function startPbsStandIn(settings: ServerSettings = {}) {
     const machine = await startMachine();
     const folder = join(machine.folder, "pbs");
-    // Each node has a /var/tmp of its own, for its jobs' TMPDIR.
+    // In place of /var/tmp, where the tests' own files may be. Each node has its own, for its jobs' TMPDIR.
+    const tmpdir = join(folder, "tmp");
+    mkdirSync(tmpdir, { recursive: true });
     for (const node of NODES) {
-        mkdirSync(join(folder, node), { recursive: true });
-        await runOrThrow(localHost, [...machine.on[node], "mount", "--bind", join(folder, node), "/var/tmp"]);
+        mkdirSync(join(folder, node));
+        await runOrThrow(localHost, [...machine.on[node], "mount", "--bind", join(folder, node), tmpdir]);
     }
     const commands = COMMANDS.map((name) => [
         name,
@@ -48,5 +50,5 @@ export async function startPbsStandIn(settings: ServerSettings = {}) {
         );
     };
     configure({});
-    return { machine, onNode1: machine.on.node1, bin, down: PBS_DOWN, configure };
+    return { machine, onNode1: machine.on.node1, bin, tmpdir, down: PBS_DOWN, configure };
 }

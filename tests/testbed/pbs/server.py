@@ -107,7 +107,7 @@ def spawn_task(job_id: str, host: str, command: list) -> Path:
 
 
 def temporary_folder(job: dict, host: str) -> Path:
-    """Where it is seen from outside. On the node it is in /var/tmp."""
+    """Where it is seen from outside. On the node it is in tmp/."""
     return FOLDER / host / f"pbs.{job['env']['PBS_JOBID']}"
 
 
@@ -118,7 +118,7 @@ def start(job: dict, host: str, command: list) -> subprocess.Popen:
         **job["env"],
         "HOME": home,
         "PATH": "/usr/bin:/bin",
-        "TMPDIR": f"/var/tmp/{temporary_folder(job, host).name}",
+        "TMPDIR": str(FOLDER / "tmp" / temporary_folder(job, host).name),
         "PBS_NODEFILE": str(FOLDER / f"{job['env']['PBS_JOBID']}.nodes"),
         "PBS_NODENUM": str(list(dict.fromkeys(job["hosts"])).index(host)),
     }

@@ -176,8 +176,13 @@ def qselect(arguments: list) -> None:
 
 
 def qdel(arguments: list) -> None:
+    """Each queued job changes places with the first that is not, so the order that was given does not hold."""
     with jobs() as table:
-        for_each(arguments, lambda job_id: delete_job(table, job_id))
+        ids = list(arguments)
+        queued = [index for index, job_id in enumerate(ids) if table.get(job_id, {}).get("state") == "Q"]
+        for front, index in enumerate(queued):
+            ids[front], ids[index] = ids[index], ids[front]
+        for_each(ids, lambda job_id: delete_job(table, job_id))
 
 
 def delete_job(table: dict, job_id: str) -> None:
