@@ -2,6 +2,7 @@
 import { soakOnly } from "../support/soak-only";
 import { kmeansExample, poolInPython } from "./pool/examples";
 import { execTests } from "./pool/exec";
+import { followUpTests } from "./pool/follow-ups";
 import { identityTests, pbsStandInTests } from "./pool/identity";
 import { interventionTests } from "./pool/interventions";
 import { jobTests } from "./pool/jobs";
@@ -23,6 +24,7 @@ describe("sparkyard exec", () => execTests(site));
 if (!isRealPbs) describe("on servers as sites set them up", () => pbsStandInTests(site));
 describe("with nobody there", () => walkAwayTests(site));
 describe("what programs see of queued jobs", () => queuedResultTests(site));
+describe("its follow-ups", () => followUpTests(site));
 describe("what operators do", () => interventionTests(site));
 describe("a walltime that is changed", () => walltimeWarningTests(site));
 describe("what the commands show", () => statusTests(site));

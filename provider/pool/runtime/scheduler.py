@@ -14,6 +14,12 @@ def batch_job_id() -> str:
     return os.environ["SPARKYARD_BATCH_JOB"]
 
 
+def detach() -> None:
+    """At the walltime, the scheduler signals every process, and may do so in the middle of a submit."""
+    os.setpgrp()
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+
+
 def ask(
     command: List[str], seconds: float = ANSWER_SECONDS, env: Optional[Dict[str, str]] = None, is_logged: bool = False
 ) -> Optional[str]:
@@ -21,7 +27,7 @@ def ask(
     errors = None if is_logged else subprocess.DEVNULL
     try:
         child = subprocess.Popen(
-            command, env=env, cwd=str(ROOT), stdout=subprocess.PIPE, stderr=errors, preexec_fn=os.setpgrp
+            command, env=env, cwd=str(ROOT), stdout=subprocess.PIPE, stderr=errors, preexec_fn=detach
         )
         answer = child.communicate(timeout=seconds)[0].decode(errors="replace")
     except subprocess.TimeoutExpired:

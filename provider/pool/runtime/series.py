@@ -4,7 +4,6 @@ import contextlib
 import json
 import os
 import re
-import time
 from typing import Any, Dict, List, Optional
 
 from folder import ROOT, SETTINGS, log, names_in, read_json, remove, write
@@ -116,20 +115,19 @@ class Successor:
     """The next batch job: a follow-up that `up` or this node has submitted, or else this one, requeued."""
 
     def __init__(self) -> None:
-        self.is_requeued = self.will_requeue = False
-        self.refused_at: Optional[float] = None
+        self.is_requeued = self.will_requeue = self.is_refused = False
         self.checked = ""
         self.env = first_variables()
 
-    def arrange(self) -> bool:
+    def arrange(self, is_last_try: bool = False) -> bool:
         if self.is_requeued or self.will_requeue or self.has_follow_up():
             return True
-        if self.refused_at is not None and time.monotonic() - self.refused_at < 60:
+        if self.is_refused and not is_last_try:
             return False
         if self.submit():
             return True
         self.will_requeue = "allowRequeue" in SERIES and ask(["sh", "-c", SERIES["allowRequeue"]]) is not None
-        self.refused_at = time.monotonic()
+        self.is_refused = True
         return self.will_requeue
 
     def has_follow_up(self) -> bool:

@@ -256,7 +256,7 @@ class Supervisor:
         while not self.jobs.have_stopped():
             time.sleep(TICK_SECONDS)
             self.clock.tick()
-        goes_on = goes_on and self.jobs.go_on() and self.successor.arrange()
+        goes_on = goes_on and self.jobs.go_on() and self.successor.arrange(is_last_try=True)
         self.jobs.interrupt_all({**ending.status, **times, "jobId": batch_job_id()}, goes_on)
         self.report(goesOn=goes_on or None, ranSeconds=round(self.clock.now))
         if not goes_on:
