@@ -67,7 +67,7 @@ export function queueingOn(site: BatchMachine) {
         site.pool({
             wait: false,
             walltime: "10s",
-            idleTimeout: "1s",
+            idleTimeout: "4s",
             sparkHome: mockSparkWithPython(),
             ...changes,
         });

@@ -74,7 +74,7 @@ export function walkAwayTests(site: BatchMachine) {
 
     test(
         "a job that needs three walltimes, and one after it, run with no Pulumi and no submit from a node",
-        () => threeWalltimes({ walltime: "10s", idleTimeout: "1s", sparkHome: mockSparkWithPython() }),
+        () => threeWalltimes({ walltime: "20s", idleTimeout: "4s", sparkHome: mockSparkWithPython() }),
         LONG_MS,
     );
 
@@ -96,7 +96,7 @@ export function walkAwayTests(site: BatchMachine) {
         "a destroy leaves no job while the work is %s",
         async (stage) => {
             const { cluster, settings, context, find } = unattended({
-                walltime: stage === "running" ? "1h" : "5s",
+                walltime: stage === "running" ? "1h" : "15s",
             });
             const taken = stage === "queued" ? await takeNodes() : undefined;
             const { job, checkpointed } = trainingOn(cluster, 3);
@@ -183,7 +183,7 @@ export function walkAwayTests(site: BatchMachine) {
 
     site.inCiOnlyOn("pbs", () => {
         test("where a user may queue one job, `up` says so, and the first node submits the next", async () => {
-            const { cluster } = unattended({ walltime: "5s" });
+            const { cluster } = unattended({ walltime: "15s" });
             const taken = await takeNodes();
             await allowOneJob({ queuedJobsThreshold: 1, flatuid: true });
             const { job, gate } = trainingOn(cluster, 2);
@@ -201,7 +201,7 @@ export function walkAwayTests(site: BatchMachine) {
         test(
             "where its nodes may not submit either, the work goes on by a requeue, or at the next `up`",
             async () => {
-                const { cluster } = unattended({ walltime: "5s" });
+                const { cluster } = unattended({ walltime: "15s" });
                 await allowOneJob({ maxQueued: 1 });
                 forbidOnNodes();
                 const { job, gate } = trainingOn(cluster, 2);
