@@ -37,7 +37,9 @@ test.each<[string, number, number, string, number]>([
     ["the time that it has waited", HOUR, -HOUR / 2, "minutes_until_short(20)", 29],
     ["a clock that is behind", HOUR, 5 * HOUR, "minutes_until_short(20)", 59],
 ])("ahead of a timeout, it allows for %s", async (_, limit, offset, expression, minutes) => {
-    const SPARKYARD_TIME_LIMIT = timeLimitOf(limit, Date.now() + offset);
+    const clock = jest.spyOn(Date, "now").mockReturnValue(Date.now() + offset);
+    const SPARKYARD_TIME_LIMIT = timeLimitOf(limit);
+    clock.mockRestore();
     const { stdout } = await run(`print(${expression})`, { SPARKYARD_TIME_LIMIT });
     expect(Number(stdout)).toBe(minutes);
 });

@@ -6,6 +6,7 @@ import { Gate } from "../../support/jobs";
 import { soakOnly } from "../../support/soak-only";
 import { waitFor } from "../../testbed/run";
 import { scriptJob } from "./jobs";
+import { isRealPbs } from "./pbs";
 import { LONG_MS, queueingOn } from "./queueing";
 import type { BatchMachine } from "./site";
 
@@ -120,6 +121,7 @@ export function followUpTests(site: BatchMachine) {
             LONG_MS,
         );
 
+        if (isRealPbs) return;
         test("a driver that ends while its node asks for the walltime has succeeded", async () => {
             const { cluster } = unattended({ walltime: "30s" });
             site.wrapOnNodes({

@@ -50,7 +50,6 @@ export function queueingOn(site: BatchMachine) {
         if (site.system.configure) return site.system.configure(settings);
         const refuse = 'echo "would exceed the per-user limit" >&2; exit 1';
         await site.wrap({ [submit]: `case "$*" in *depend*) ${refuse} ;; esac; exec $real "$@"` });
-        site.wrapOnNodes({ [submit]: 'exec $real "$@"' });
     }
 
     /** Gives the function that frees them. */

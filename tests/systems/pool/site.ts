@@ -13,8 +13,6 @@ import { scratch } from "../../testbed/run";
 export interface System {
     /** The folder of the scheduler's commands, where they are not on PATH. */
     bin?: string;
-    /** The home folder of batch jobs, where it is not beside `bin`. */
-    home?: string;
     /** Variables with which they find the scheduler down. */
     down: Record<string, string>;
     /** What to put before a command to run it on the first node. */
@@ -124,9 +122,10 @@ export class BatchMachine {
         process.env.PATH = [folder, process.env.PATH].join(delimiter);
     }
 
-    /** The same for the commands that a batch job finds. A login shell reads the profile. */
+    /** The same for the commands that a batch job finds. A login shell reads the profile, so only the testbed's will do. */
     wrapOnNodes(scripts: Record<string, string>) {
-        const { bin, home = join(dirname(bin!), "home") } = this.system;
+        const { bin } = this.system;
+        const home = join(dirname(bin!), "home");
         const folder = scratch("node-wrappers");
         for (const [name, script] of Object.entries(scripts)) {
             const text = `#!/bin/bash\nreal=${this.scheduler === "pbs" ? bin : "/usr/bin"}/${name}\n${script}\n`;

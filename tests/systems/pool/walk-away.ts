@@ -270,7 +270,8 @@ export function walkAwayTests(site: BatchMachine) {
             await checkpointed();
             const { folder } = (await find())!;
             await waitFor("the nodes to notice", async () => (await find())!.goesOn);
-            for (const { pid } of processesIn(folder)) process.kill(pid, "SIGKILL");
+            // Some end by themselves meanwhile.
+            await site.run('kill -KILL "$@" || true', ...processesIn(folder).map(({ pid }) => String(pid)));
             await noJobs();
             expect([gate.starts, (await job.up()).result]).toEqual([["0", "1"], { resumes: 1 }]);
         });
