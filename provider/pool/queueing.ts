@@ -58,8 +58,8 @@ export async function queueFollowUps(pool: Pool, id: AllocationId, context: Cont
     const { allowRequeue } = pool.scheduler.series(pool.jobName, pool.spec);
     const means = allowRequeue ? "submits another or requeues itself" : "submits another from its first node";
     context.warn(
-        `The scheduler took ${chain}, and refused more: ${refusal}\n` +
-            `If work is left after ${count === 0 ? "that job" : "those"}, the pool ${means}. ` +
+        `The scheduler ${count === 0 ? "refused a follow-up" : `took ${chain}, and refused more`}: ${refusal}\n` +
+            `If work is left after ${count === 0 ? `job ${id.jobId}` : "those"}, the pool ${means}. ` +
             "If the site forbids that too, the work stops at its last checkpoint, and goes on at the next `up`.",
     );
 }

@@ -189,7 +189,7 @@ export function walkAwayTests(site: BatchMachine) {
             const { job, gate } = trainingOn(cluster, 2);
             await job.up();
             expect(job.context.messages.join("\n")).toMatch(
-                /refused more: .*per-user limit.*\nIf work is left.*submits another/,
+                /refused a follow-up: .*per-user limit.*\nIf work is left.*submits another/,
             );
             await taken.free();
             await noJobs();
