@@ -1,5 +1,6 @@
 """Runs the drivers of the queued jobs, so that none needs a login to a compute node."""
 
+import contextlib
 import re
 import signal
 import time
@@ -55,7 +56,8 @@ class Driver:
         self.job.starts[-1]["seconds"] = round(now - self.since, 3)
         if now - self.noted_at > NOTE_INTERVAL_SECONDS:
             self.noted_at = now
-            self.job.note()
+            with contextlib.suppress(OSError):
+                self.job.note()
 
 
 class Jobs:

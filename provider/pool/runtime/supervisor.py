@@ -1,5 +1,6 @@
 """The life of a batch job, on its first node: start Spark, watch it, run jobs, and give the nodes back."""
 
+import contextlib
 import http.client
 import json
 import os
@@ -116,7 +117,10 @@ class Supervisor:
         time.sleep(TICK_SECONDS if self.status["state"] == "starting" else READY_TICK_SECONDS)
         self.check_allocation()
         self.jobs.collect(has_lost_worker=bool(self.missing_workers() or self.status["state"] == "degraded"))
-        self.report(goesOn=self.jobs.go_on() or None)
+        goes_on = self.jobs.go_on() or None
+        # A quota that is full for a while is no reason to end the jobs. The next report makes up for this one.
+        with contextlib.suppress(OSError):
+            self.report(goesOn=goes_on)
         if self.daemons["master"].exit_code() is not None:
             raise Ending("failed", f"The master on {self.nodes[0]} stopped.", "master.log")
         self.ask_master()

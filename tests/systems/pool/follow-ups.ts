@@ -1,5 +1,5 @@
 /** Queued work lives through what may happen to its `up`, its follow-ups and its batch job. */
-import { existsSync, readFileSync, writeFileSync } from "node:fs";
+import { existsSync, mkdirSync, readFileSync, rmdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { sleep } from "../../../provider/common/sleep";
 import { Gate } from "../../support/jobs";
@@ -8,7 +8,7 @@ import { waitFor } from "../../testbed/run";
 import { scriptJob } from "./jobs";
 import { isRealPbs } from "./pbs";
 import { LONG_MS, queueingOn } from "./queueing";
-import type { BatchMachine } from "./site";
+import { type BatchMachine, processesIn } from "./site";
 
 export function followUpTests(site: BatchMachine) {
     const { submit, cancel, noJobs, allowOneJob, takeNodes, unattended, trainingOn, gatedOn, behind } =
@@ -120,6 +120,28 @@ export function followUpTests(site: BatchMachine) {
             },
             LONG_MS,
         );
+
+        test("a job goes on while its node cannot write down the time that it has used", async () => {
+            const { cluster, find } = unattended({ walltime: "1h" });
+            const { job, gate } = gatedOn(cluster);
+            const { runId } = await job.up();
+            await gate.reached();
+            const { folder } = (await find())!;
+            // The supervisor writes each file under a name with its own id first, which is that of its PID namespace.
+            const { pid } = processesIn(folder).find(({ command }) => command.includes("main.py pool"))!;
+            const own = /^NSpid:.*\s(\d+)$/m.exec(readFileSync(`/proc/${pid}/status`, "utf8"))![1];
+            const drafts = [`.status.json.${own}`, `jobs/${runId}/.record.json.${own}`].map((name) =>
+                join(folder, name),
+            );
+            const before = readFileSync(join(folder, "status.json"), "utf8");
+            for (const draft of drafts) mkdirSync(draft);
+            await sleep(20_000);
+            expect(readFileSync(join(folder, "status.json"), "utf8")).toBe(before);
+            for (const draft of drafts) rmdirSync(draft);
+            gate.open();
+            await noJobs();
+            expect((await job.up()).state).toBe("succeeded");
+        });
 
         if (isRealPbs) return;
         test("a driver that ends while its node asks for the walltime has succeeded", async () => {
