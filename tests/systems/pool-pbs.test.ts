@@ -27,6 +27,6 @@ describe("what programs see of queued jobs", () => queuedResultTests(site));
 describe("its follow-ups", () => followUpTests(site));
 describe("what operators do", () => interventionTests(site));
 describe("a walltime that is changed", () => walltimeWarningTests(site));
-describe("what the commands show", () => statusTests(site));
+soakOnly(() => describe("what the commands show", () => statusTests(site)));
 soakOnly(() => kmeansExample(site));
 poolInPython(site);
