@@ -2,6 +2,7 @@
 import { existsSync, mkdirSync, readFileSync, rmdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { sleep } from "../../../provider/common/sleep";
+import { gpuWorkerPool as lifecycle } from "../../../provider/resources/gpu-worker-pool";
 import { Gate } from "../../support/jobs";
 import { soakOnly } from "../../support/soak-only";
 import { waitFor } from "../../testbed/run";
@@ -120,6 +121,27 @@ export function followUpTests(site: BatchMachine) {
             },
             LONG_MS,
         );
+
+        test("a changed pool resumes the job that was running, with the one behind it", async () => {
+            const { cluster, settings, context } = unattended({ walltime: "1h" });
+            const { job, gate, checkpointed } = trainingOn(cluster, 2);
+            const { runId } = await job.up();
+            const second = gatedOn(cluster, behind(job));
+            await second.job.up();
+            await checkpointed();
+
+            const longer = { ...settings, walltime: "2h" };
+            await lifecycle.update({ settings }, longer, context);
+            job.inputs.cluster = { ...cluster, settings: longer };
+            expect(await job.diff()).toEqual([expect.stringMatching(/^will resume/)]);
+            await job.up();
+            Object.assign(second.job.inputs, behind(job), { cluster: job.inputs.cluster });
+            await second.job.up();
+            second.gate.open();
+            await noJobs();
+            expect([gate.starts, second.gate.starts.length]).toEqual([["0", "1"], 1]);
+            expect(await job.up()).toMatchObject({ runId, result: { resumes: 1 } });
+        });
 
         test("a job goes on while its node cannot write down the time that it has used", async () => {
             const { cluster, find } = unattended({ walltime: "1h" });
