@@ -134,3 +134,22 @@ test("a job gets a follow-up for each resume that its timeout has room for", () 
         followUpsFor({ resumes: 10, checkpoints: true, ...request } as any, pool.spec);
     expect([count({}), count({ timeoutSeconds: 9000 }), count({ checkpoints: false })]).toEqual([10, 3, 0]);
 });
+
+test("a signal that the nodes take for a cancellation is judged only with the scheduler's account", async () => {
+    const starts = [{ id: "7", nodes: 1, seconds: 20 }];
+    const record = { version: 1, state: "cut", starts, ending: { jobId: "7", reason: "cancelled" } };
+    const sight = {
+        job: { cluster },
+        run: { ...newRun({}), seen: true },
+        pool,
+        progress: { phase: "started", record },
+        ahead: [],
+    };
+    const seenWith = (allocation: object) =>
+        observationOf({ ...sight, allocation: { jobId: "7", folder: "/a", ...allocation } } as any);
+    expect((await seenWith({ state: "ready" })).state).toBe("running");
+    expect(await seenWith({ state: "ended", reason: "walltime" })).toMatchObject({
+        killed: false,
+        interrupted: true,
+    });
+});

@@ -48,7 +48,9 @@ class _Gate:
 
     def close(self) -> None:
         self.is_closing = True
-        self.ringer.send(b".")
+        # A thread that was awake has seen that, and closed the socket.
+        with contextlib.suppress(OSError):
+            self.ringer.send(b".")
         self.thread.join()
 
     def watch(self) -> None:

@@ -93,10 +93,10 @@ export function statusTests(site: BatchMachine) {
             const { gate, project, jobId } = await leave({ "train.py": CHECKPOINTING }, changes);
             const follower = startSparkyard(project, "logs", "train", "-f");
             const { followUps } = await status("gpus");
-            expect(followUps).toHaveLength(1);
+            expect(followUps).toHaveLength(2);
             await waitFor("node-hours while it runs", async () => (await status("train")).nodeHours > 0);
             await gate.reached(2);
-            const batchJobs = [jobId, ...followUps];
+            const batchJobs = [jobId, followUps[0]];
             expect(await status("train")).toMatchObject({ state: "running", resumes: 1, batchJobs });
             gate.open();
             const { exitCode, stdout, stderr } = await follower.outcome;

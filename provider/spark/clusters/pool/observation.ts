@@ -144,6 +144,8 @@ async function stateIn(sight: Sight): Promise<Observation> {
         return run.seen || run.isQueued || isWaiting(allocation) ? waiting(sight) : { state: "submitting" };
     }
     if (isStopping) return { state: "running" };
+    // It has ended since the look at its allocation. The next look asks the scheduler what the signal was for.
+    if (record?.ending?.reason === "cancelled" && !hasEnded) return { state: "running" };
     if (record?.state === "cut") return cutShort(sight, lastEnding(sight));
     if (hasEnded) return cutShort(sight, allocation);
     const isOnNodes = record?.state !== "paused" && !isWaiting(allocation) && allocation.state !== "starting";
