@@ -17,6 +17,14 @@ export interface Payload {
      * With `reuse`, each chunk may overwrite the last, which spares the garbage collector a third of the time.
      */
     chunks(reuse?: boolean): AsyncIterable<Uint8Array> | Iterable<Uint8Array>;
+    /** The same bytes as parts of a file of this machine, for another process to read. It too may throw at the end. */
+    ranges?(): AsyncIterable<FileRange> | undefined;
+}
+
+export interface FileRange {
+    file: string;
+    offset: number;
+    length: number;
 }
 
 /** A `file` is one of the cache. Other jobs set its times as they use it, so only its size is watched. */

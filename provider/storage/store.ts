@@ -43,6 +43,16 @@ export interface Transfer {
     payload: Payload;
 }
 
+/** How much there is to write. */
+export interface Load {
+    files: number;
+    bytes: number;
+}
+
+export function loadOf(files: readonly { size: number }[]): Load {
+    return { files: files.length, bytes: files.reduce((sum, { size }) => sum + size, 0) };
+}
+
 export interface BulkWriteOptions extends Attributes {
     /** A folder on the same file system for unfinished files, for a store that does not keep them beside their files. */
     staging: string;
@@ -84,6 +94,10 @@ export interface Store {
     walk(folder: string, interest?: Interest): AsyncIterable<Entry>;
     /** `write` for each. */
     writeAll(transfers: readonly Transfer[], options: BulkWriteOptions): Promise<void>;
+    /** Says that a `writeAll` of at least this much is likely to follow, so that the store can get ready meanwhile. */
+    expectWrites?(load: Load): void;
+    /** Ends what `expectWrites` started, where no `writeAll` followed. */
+    expectNoWrites?(): Promise<void>;
     /** The transfers whose path holds their payload already. */
     alreadyThere<T extends Transfer>(transfers: readonly T[]): Promise<T[]>;
     /**

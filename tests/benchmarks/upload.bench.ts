@@ -6,17 +6,22 @@ import { join } from "node:path";
 import { GIB, MIB } from "../../provider/common/units";
 import { QUICK_JVM } from "../testbed/hadoop-install";
 import { compare, median, printTable } from "./measure";
-import { makeFiles, Site } from "./upload/site";
+import { type Contender, makeFiles, type Outcome, Site } from "./upload/site";
 
 type Contenders = Record<string, (source: string, path: string) => Promise<number>>;
 
 const PEER = "-put -t 8";
 
+const ours = (site: Site, how?: Contender) => async (source: string, path: string) =>
+    (await site.resource(source, path, how)()).seconds;
+
 /** The JVM's own flags are slower, as `others` shows. */
 const usual = (site: Site): Contenders => ({
-    HdfsDataset: async (source, path) => (await site.resource(source, path)()).seconds,
+    HdfsDataset: ours(site),
     [PEER]: (source, path) => site.put(["-t", "8"], QUICK_JVM, source, path),
 });
+
+const mediansOf = (rows: number[][]) => rows[0].map((_, at) => median(rows.map((row) => row[at])));
 
 /** Each contender has one untimed turn, and then they take turns. */
 async function race(site: Site, contenders: Contenders, [count, size]: number[], rounds: number) {
@@ -38,10 +43,7 @@ async function race(site: Site, contenders: Contenders, [count, size]: number[],
     }
     rmSync(source, { recursive: true });
 
-    const rows = turns.map(({ name, figures }) => ({
-        name,
-        medians: figures[0].map((_, at) => median(figures.map((each) => each[at]))),
-    }));
+    const rows = turns.map(({ name, figures }) => ({ name, medians: mediansOf(figures) }));
     const [peer] = rows.find(({ name }) => name === PEER)!.medians;
     printTable(
         [`${count} × ${size} B`, "s", "× as fast as -t 8", "client, CPU s", "NameNodes", "DataNodes"],
@@ -59,6 +61,13 @@ const SMALL = [2000, 20_000];
 const FEWER_SMALL = [400, 20_000];
 const LARGE = [4, 256 * MIB];
 
+const LARGE_PACKETS = [
+    `-Ddfs.client-write-packet-size=${MIB / 2}`,
+    "-Ddfs.client.write.max-packets-in-flight=16",
+    "-Ddfs.client.write.byte-array-manager.enabled=true",
+    "-Ddfs.client.write.byte-array-manager.count-threshold=1",
+];
+
 const firstUploads = (options: { secure?: boolean; stock?: boolean }) => (rounds: number) =>
     on(options, async (site) => {
         for (const files of [options.stock ? FEWER_SMALL : SMALL, LARGE])
@@ -70,11 +79,28 @@ const others = (rounds: number) =>
         const contenders: Contenders = {
             ...usual(site),
             "-put -t 8, default JVM": (source, path) => site.put(["-t", "8"], "", source, path),
-            "HdfsDataset, WebHDFS only": async (source, path) =>
-                (await site.resource(source, path, { webHdfs: site.cluster.webHdfsUrl })()).seconds,
+            "HdfsDataset, WebHDFS only": ours(site, { webHdfs: site.cluster.webHdfsUrl }),
             "HdfsCLI, 8 threads": (source, path) => site.hdfsCli(source, path),
         };
         await race(site, contenders, FEWER_SMALL, rounds);
+    });
+
+/** The routes that HdfsDataset chooses between, and the peer with the packets that it asks Hadoop's client for. */
+const routes = (secure: boolean) => (rounds: number) =>
+    on({ secure }, async (site) => {
+        const both = {
+            "HdfsDataset, Hadoop's client": ours(site, { client: "always" }),
+            "HdfsDataset, no Java": ours(site, { client: "never" }),
+            [PEER]: usual(site)[PEER],
+        };
+        await race(site, both, SMALL, rounds);
+        const forLarge: Contenders = {
+            ...both,
+            "HdfsDataset, first use of the client": ours(site, { isFirstUse: true }),
+            "-put -t 8, large packets": (source, path) =>
+                site.put(["-t", "8"], QUICK_JVM, source, path, LARGE_PACKETS),
+        };
+        await race(site, forLarge, LARGE, rounds);
     });
 
 const changed = (rounds: number) =>
@@ -91,35 +117,48 @@ const changed = (rounds: number) =>
             peer: () => site.put(["-f", "-t", "8"], QUICK_JVM, source, peerPath),
         };
         await compare(1, contenders);
-        const { ours, peer } = await compare(rounds, contenders);
+        const seconds = await compare(rounds, contenders);
         printTable(
             ["", "HdfsDataset, s", "-put -f -t 8, s", "× as fast"],
-            [["1 of 2,000 changed", ours, peer, peer / ours]],
+            [["1 of 2,000 changed", seconds.ours, seconds.peer, seconds.peer / seconds.ours]],
         );
     });
 
-/** On one DataNode, since the client's memory does not depend on their number. */
+/** These only make the NameNode quicker and smaller. */
+const LIGHT_NAME_NODE = {
+    "dfs.namenode.edits.noeditlogchannelflush": true,
+    "dfs.namenode.enable.retrycache": false,
+};
+
+/** On one DataNode, since the client's memory does not depend on their number. With the JVM, which is the worse case. */
 const memory =
     (...sets: number[][]) =>
     (rounds: number) =>
-        on({ several: false }, async (site) => {
+        on({ several: false, settings: LIGHT_NAME_NODE }, async (site) => {
             for (const [count, size] of sets) {
                 const source = await makeFiles(count, size);
-                const figures = [];
+                const figures: Outcome[][] = [];
                 for (let round = 0; round < rounds; round++) {
-                    figures.push(
-                        await site.inNewFolder(async (path) => {
-                            const up = site.resource(source, path);
-                            return [await up(), await up()];
-                        }),
-                    );
+                    const syncTwice = async (path: string) => {
+                        const up = site.resource(source, path, { client: "always" });
+                        return [await up(), await up()];
+                    };
+                    figures.push(await site.inNewFolder(syncTwice));
                 }
-                const [first, again] = [0, 1].map((at) =>
-                    median(figures.map((each) => each[at].megabytes)).toFixed(0),
-                );
+                const rows = ["first sync", "nothing changed"].map((name, at) => {
+                    const runs = figures.map((each) => each[at]);
+                    const columns = runs.map(({ seconds, nodeMb, jvmMb, requests }) => [
+                        seconds,
+                        nodeMb,
+                        jvmMb,
+                        nodeMb + jvmMb,
+                        requests,
+                    ]);
+                    return [name, ...mediansOf(columns).map((each) => each.toFixed(0))];
+                });
                 printTable(
-                    ["", "first sync, peak MB", "nothing changed, peak MB", "its requests"],
-                    [[`${count} × ${size} B`, first, again, `${figures[0][1].requests}`]],
+                    [`${count} × ${size} B`, "s", "Node, peak MB", "JVM", "both", "HTTP requests"],
+                    rows,
                 );
                 rmSync(source, { recursive: true });
             }
@@ -132,6 +171,8 @@ const PARTS: Record<string, (rounds: number) => Promise<void>> = {
     "secure-stock": firstUploads({ secure: true, stock: true }),
     changed,
     others,
+    "open-routes": routes(false),
+    "secure-routes": routes(true),
     scale: memory([100_000, 100], [1, 4 * GIB]),
     million: memory([1_000_000, 0]),
 };

@@ -97,6 +97,16 @@ export async function sync(
     context: Context,
 ): Promise<StoredDataset> {
     const location = await openLocation(inputs.destination, inputs, context);
+    return syncTo(location, old, inputs, view, context).finally(() => location.store.expectNoWrites?.());
+}
+
+async function syncTo(
+    location: Location,
+    old: StoredDataset | undefined,
+    inputs: DatasetInputs,
+    view: SourceView,
+    context: Context,
+): Promise<StoredDataset> {
     const source = await view.read(location);
     const place = destinationOf(inputs, location.uri, context.projectDir);
     const state: StoredDataset = {

@@ -5,7 +5,7 @@ import type { Context } from "../../common/context";
 import { digestOf } from "../../common/digest";
 import { ignoring, InputError, Unreachable, UserError } from "../../common/errors";
 import { partsOf } from "../../spark/run/folder/place";
-import { type Access, type Location, openLocation, parseUri } from "../../storage";
+import { type Access, type Location, openLocation, parseUri, type Store } from "../../storage";
 import { IMPATIENT, type Patience, patienceOf } from "../../storage/retry";
 import { countOfFiles } from "../../storage/sync/meter";
 import { digestOfFiles, readSource, type Source } from "../../storage/sync/source";
@@ -150,7 +150,12 @@ export async function lookAtSource(
 ): Promise<SourceView> {
     if (typeof inputs.source === "string" && isInStore(inputs.source, context.projectDir))
         return lookInStore(inputs.source, state, inputs, context, patience);
+    if (!state) {
+        // All of a new dataset has to be sent, unless it adopts what is there.
+        const expectAll = (store: Store) => (inputs.adopt ? undefined : store.expectWrites?.bind(store));
+        return { read: ({ store }) => readSource(inputs, inputs, context, expectAll(store)) };
+    }
     const source = await readSource(inputs, inputs, context);
-    const change = state && source.digest !== state.digest ? changed(source.count, state) : undefined;
+    const change = source.digest !== state.digest ? changed(source.count, state) : undefined;
     return { change, read: async () => source };
 }

@@ -32,6 +32,11 @@ export class WebHdfsApi {
         this.dataNodes = new DataNodes(servers.urls, connection.access.via, servers.transferPort);
     }
 
+    /** The delegation token in use, if the cluster has asked for one. */
+    async token(): Promise<string | undefined> {
+        return this.login.token?.catch(() => undefined);
+    }
+
     /** Repeats `attempt` through failovers and other passing faults. */
     retrying<T>(attempt: (advanced: () => void) => Promise<T>): Promise<T> {
         const { patience, context } = this.connection;

@@ -1,4 +1,4 @@
-/** Many files into HDFS: by the direct route where that serves, and as many at once as the quota has room for. */
+/** Many files into HDFS: by a shortcut where one serves, and as many at once as the quota has room for. */
 import { posix } from "node:path";
 import { InputError } from "../../common/errors";
 import type { StorageContext } from "../access";
@@ -8,7 +8,6 @@ import { SourceChanged } from "../payload";
 import type { Attributes, Transfer } from "../store";
 import type { WebHdfsApi } from "./api";
 import type { FileSettings } from "./creation";
-import type { DirectWriter } from "./direct/writer";
 import { isOverQuota } from "./faults";
 import type { MakeFolder } from "./folders";
 import type { Spread } from "./spread";
@@ -22,10 +21,18 @@ import type { Uploader } from "./upload";
 const SMALL_AT_ONCE = [32, 8, 2, 1];
 const LARGE_AT_ONCE = [8, 1];
 
+/** A quicker way for a file than WebHDFS. */
+export interface Shortcut {
+    /** Writes the draft and renames it. Resolves to whether that worked. */
+    send(transfer: Transfer, draft: string, settings: FileSettings): Promise<boolean>;
+    /** Has HDFS close a draft whose writer died, so that it can be continued. */
+    release(draft: string): Promise<void>;
+}
+
 interface Means {
     api: WebHdfsApi;
     uploader: Uploader;
-    direct: DirectWriter | undefined;
+    shortcut: Shortcut | undefined;
     spread: Spread;
     makeFolder: MakeFolder;
     context: StorageContext;
@@ -64,15 +71,16 @@ export class BulkUpload {
     }
 
     private async send(transfer: Transfer): Promise<void> {
-        const { api, uploader, direct, spread, makeFolder } = this.means;
+        const { api, uploader, shortcut, spread, makeFolder } = this.means;
         const { path, payload } = transfer;
         const draft = draftOf(transfer, this.attributes);
         await makeFolder(posix.dirname(path));
         const wasBegun = async (): Promise<boolean> =>
             isResumable(transfer) && Boolean((await api.retrying(() => fileStatus(api, draft)))?.length);
         try {
-            if (direct && !(await wasBegun()) && (await direct.send(transfer, draft, this.settings))) return;
-            if (direct && (await wasBegun())) await direct.release(draft);
+            if (shortcut && !(await wasBegun()) && (await shortcut.send(transfer, draft, this.settings)))
+                return;
+            if (shortcut && (await wasBegun())) await shortcut.release(draft);
             await uploader.send({ path: draft, payload, ...this.settings }, spread);
             await uploader.move(draft, path, true);
         } catch (error) {

@@ -67,14 +67,17 @@ export function refusalOf(exception: string, message: string, input: string): Re
     return new Refusal(exception, input, fault, remedyFor(`${exception}: ${message}`));
 }
 
+/** A token's identifier may follow a message, and a stack trace. */
+export const withoutToken = (message: string): string =>
+    message.split(/\n|\(?(?:token for|HDFS_DELEG)/i)[0]!.trim();
+
 interface ErrorBody {
     RemoteException?: { exception: string; message?: string };
 }
 
 export function faultIn({ status, text }: HttpResponse, server: string, input: string): UserError {
     const remote = jsonIn<ErrorBody>(text)?.RemoteException;
-    // A token's identifier may follow, and a stack trace.
-    const message = (remote?.message ?? `HTTP ${status}`).split(/\n|\(?(?:token for|HDFS_DELEG)/i)[0]!.trim();
+    const message = withoutToken(remote?.message ?? `HTTP ${status}`);
     const said = remote ? `${remote.exception}: ${remote.message}` : text;
     const refusal = (exception: string): Refusal => refusalOf(exception, message, input);
     if (remote && FINAL.test(said)) return refusal(remote.exception);

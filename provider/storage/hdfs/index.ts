@@ -5,6 +5,7 @@ import type { Connection } from "../connection";
 import type { Store } from "../store";
 import type { ParsedUri } from "../uri";
 import { WebHdfsApi } from "./api";
+import { HadoopClient } from "./client";
 import type { DirectRoute } from "./direct/writer";
 import { authorityOf, rpcAddresses, transferPortOf, webServersOf } from "./namenodes";
 import type { HadoopSite } from "./site";
@@ -40,7 +41,12 @@ export async function openHdfs(
         silenceMs: connection.patience.silenceMs,
     };
     const api = new WebHdfsApi(servers, user, connection);
-    return { store: new WebHdfsStore(api, site, connection, route), fileSystem };
+    const hasRpc = uri.scheme === "hdfs" && !gateway;
+    const hasDirectRoute = route.nameNodes.length > 0;
+    const client = hasRpc
+        ? new HadoopClient({ fileSystem, user, site, hasDirectRoute }, api, connection)
+        : undefined;
+    return { store: new WebHdfsStore(api, site, connection, route, client), fileSystem };
 }
 
 /** Whether the cluster is in plain sight, with no gateway, Kerberos or TLS that the direct route would bypass. */

@@ -8,6 +8,8 @@ import {
     type Attributes,
     type Entry,
     type Interest,
+    type Load,
+    loadOf,
     type Store,
     type Transfer,
     walkByListing,
@@ -16,6 +18,7 @@ import {
 import type { WebHdfsApi } from "./api";
 import { BulkUpload } from "./bulk-upload";
 import { checksumText } from "./checksum";
+import type { HadoopClient } from "./client";
 import { fileSettings, modesFor, OWNER_WRITE, umaskOf } from "./creation";
 import { type DirectRoute, DirectWriter } from "./direct/writer";
 import { isDenied, isOverQuota, Refusal, unlessAbsent, unlessUnknown } from "./faults";
@@ -39,6 +42,7 @@ export class WebHdfsStore implements Store {
         private readonly site: HadoopSite,
         private readonly connection: Connection,
         private readonly route: DirectRoute,
+        private readonly client: HadoopClient | undefined,
     ) {
         this.uploader = new Uploader(api, connection.input);
     }
@@ -96,13 +100,25 @@ export class WebHdfsStore implements Store {
 
     async writeAll(transfers: readonly Transfer[], attributes: Attributes): Promise<void> {
         const { api, uploader, connection } = this;
-        const direct = await DirectWriter.connect(this.route, connection);
+        this.expectWrites(loadOf(transfers.map(({ payload }) => payload)));
+        const client = await this.client?.ready();
+        const direct = client ? undefined : await DirectWriter.connect(this.route, connection);
+        const shortcut = client ?? direct;
         const spread = new Spread(api, transfers.length);
         const makeFolder = this.folderMaker(attributes.folderMode);
-        const means = { api, uploader, direct, spread, makeFolder, context: connection.context };
+        const means = { api, uploader, shortcut, spread, makeFolder, context: connection.context };
         await new BulkUpload(means, attributes, fileSettings(attributes, this.site))
             .run(transfers)
-            .finally(() => direct?.close());
+            .finally(() => direct?.close())
+            .finally(() => this.expectNoWrites());
+    }
+
+    expectWrites(load: Load): void {
+        this.client?.startIfWorthIt(load);
+    }
+
+    async expectNoWrites(): Promise<void> {
+        await this.client?.stop();
     }
 
     alreadyThere<T extends Transfer>(transfers: readonly T[]): Promise<T[]> {

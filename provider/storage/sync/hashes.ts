@@ -9,6 +9,7 @@ import { cachePath } from "../../host/folders";
 import type { StorageContext } from "../access";
 import { inParallel } from "../parallel";
 import { hashOf, payloadOfLines, readUnchanged, SourceChanged, stampOf } from "../payload";
+import type { Load } from "../store";
 import { type FoundFiles, unreadable } from "./find";
 import { Meter } from "./meter";
 import { type FileInTable, FileTable, type SourceFile } from "./source-file";
@@ -44,21 +45,25 @@ async function hashFile(file: string, size: number, stamp: string, meter: Meter)
     return sha256;
 }
 
-/** `cacheKey` tells this choice of files from others in the same folder. */
+/** `cacheKey` tells this choice of files from others in the same folder. `onFound` hears how much there is so far. */
 export async function hashFiles(
     { folder, names }: FoundFiles,
     cacheKey: unknown,
     context: StorageContext,
+    onFound?: (load: Load) => void,
 ): Promise<SourceFile[]> {
     const cacheFile = cachePath("datasets", `hashes-1-${digestOf([folder, cacheKey]).slice(0, 20)}`);
     const known = await readCache(cacheFile);
     const meter = new Meter("hashing", context);
     const table = new FileTable({ folder, names });
     let learned = false;
+    let bytes = 0;
 
     await inParallel(names.entries(), FILES_IN_FLIGHT, async ([at, name]) => {
         const file = join(folder, name);
         const stats = await stat(file);
+        bytes += stats.size;
+        onFound?.({ files: names.length, bytes });
         const stamp = stampOf(stats);
         const settled = Math.abs(Date.now() - stats.ctimeMs) > COARSEST_TICK_MS;
         let sha256 = known.get(keyOf(stamp, name));

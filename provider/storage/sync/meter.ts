@@ -1,6 +1,5 @@
 import { formatBytes, formatDuration } from "../../common/units";
 import type { StorageContext } from "../access";
-import type { Payload } from "../payload";
 
 const REPORT_INTERVAL_MS = 250;
 
@@ -30,7 +29,10 @@ export class Meter {
     ) {}
 
     /** With the same `seen`, each byte counts once however often it is sent. */
-    async *count(chunks: ReturnType<Payload["chunks"]>, seen = { counted: 0 }): AsyncIterable<Uint8Array> {
+    async *count<Chunk extends { length: number }>(
+        chunks: AsyncIterable<Chunk> | Iterable<Chunk>,
+        seen = { counted: 0 },
+    ): AsyncIterable<Chunk> {
         let position = 0;
         for await (const chunk of chunks) {
             this.context.signal.throwIfAborted();

@@ -1,7 +1,9 @@
 import { createHash } from "node:crypto";
 import type { Stats } from "node:fs";
+import { stat } from "node:fs/promises";
 import { join } from "node:path";
-import { type Payload, readUnchanged, SourceChanged, stampOf } from "../payload";
+import { MIB } from "../../common/units";
+import { type FileRange, type Payload, readUnchanged, SourceChanged, stampOf } from "../payload";
 import { type FoundFiles, unreadable } from "./find";
 
 export interface SourceFile extends Payload {
@@ -29,6 +31,15 @@ export async function* readVerified(
         throw unreadable(error);
     }
     if (hash && hash.digest("hex") !== sha256) throw new SourceChanged(file);
+}
+
+const RANGE_BYTES = 16 * MIB;
+
+async function* rangesUnchanged(file: string, size: number, stamp: string): AsyncIterable<FileRange> {
+    for (let offset = 0; offset < size; offset += RANGE_BYTES)
+        yield { file, offset, length: Math.min(RANGE_BYTES, size - offset) };
+    const stats = await stat(file).catch(() => undefined);
+    if (!stats || stampOf(stats) !== stamp) throw new SourceChanged(file);
 }
 
 /** A row has the hash, four numbers of the file's stamp, and whether the stamp is to be trusted. */
@@ -89,6 +100,14 @@ export class FileInTable implements SourceFile {
     chunks(reuse?: boolean): AsyncIterable<Uint8Array> {
         const expected = { stamp: this.stamp, sha256: this.isSettled ? undefined : this.sha256 };
         return readVerified(join(this.table.found.folder, this.name), this.size, expected, reuse);
+    }
+
+    /** A file that could change and keep its stamp has to be hashed on its way. Java may misread a name beyond ASCII. */
+    ranges(): AsyncIterable<FileRange> | undefined {
+        const file = join(this.table.found.folder, this.name);
+        return this.isSettled && /^[ -~]+$/.test(file)
+            ? rangesUnchanged(file, this.size, this.stamp)
+            : undefined;
     }
 
     private numberAt(offset: number): number {

@@ -4,6 +4,7 @@ import { posix } from "node:path";
 import { InputError } from "../../common/errors";
 import { inProject } from "../../host/folders";
 import type { Access, StorageContext } from "../access";
+import type { Load } from "../store";
 import { type Filters, findFiles } from "./find";
 import { hashFiles } from "./hashes";
 import { readVerified, type SourceFile } from "./source-file";
@@ -50,11 +51,21 @@ export async function namesIn({ source, ...filters }: SourceSpec, projectDir: st
     return (await findFiles(inProject(projectDir, source), filters)).names;
 }
 
-export async function readSource(spec: SourceSpec, access: Access, context: StorageContext): Promise<Source> {
+export async function readSource(
+    spec: SourceSpec,
+    access: Access,
+    context: StorageContext,
+    onFound?: (load: Load) => void,
+): Promise<Source> {
     const { source, include, exclude } = spec;
     if (typeof source === "string") {
         const path = inProject(context.projectDir, source);
-        const files = await hashFiles(await findFiles(path, spec), [path, include, exclude], context);
+        const files = await hashFiles(
+            await findFiles(path, spec),
+            [path, include, exclude],
+            context,
+            onFound,
+        );
         return { digest: digestOfFiles(files), count: files.length, files: async () => files };
     }
 

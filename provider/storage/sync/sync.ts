@@ -7,7 +7,7 @@ import type { Location } from "..";
 import { draftOf, isResumable } from "../drafts";
 import { inParallel } from "../parallel";
 import type { Payload } from "../payload";
-import { AlreadyExists, type Attributes } from "../store";
+import { AlreadyExists, type Attributes, loadOf } from "../store";
 import { CONTROL_FOLDER, formatManifest, MANIFEST, type OwnFile, readHeader, STAGING } from "./manifest";
 import { countOfFiles, Meter, someFiles } from "./meter";
 import { deepestFirst, foldersOf, namesOf, positionOf } from "./names";
@@ -29,7 +29,7 @@ export interface SyncOptions {
     onClaim(): void;
 }
 
-const sizeOf = (files: readonly SourceFile[]): number => files.reduce((sum, { size }) => sum + size, 0);
+const sizeOf = (files: readonly SourceFile[]): number => loadOf(files).bytes;
 
 /** Resolves to the id of the destination's manifest. */
 export async function syncDataset(
@@ -69,6 +69,7 @@ class Sync {
         const equalNames = new Set(namesOf(equal));
         const displaced = plan.sameName.filter((name) => !equalNames.has(name));
         if (displaced.length > 0 && !this.options.adopt) throw this.notOurs(displaced);
+        this.location.store.expectWrites?.(loadOf(send));
 
         // The manifest names each file before it is written, so that a crash orphans none.
         const unwanted = [...plan.removeFirst, ...plan.removeLast];

@@ -1,5 +1,5 @@
 import { posix } from "node:path";
-import type { Payload } from "../payload";
+import type { FileRange, Payload } from "../payload";
 import type { Transfer } from "../store";
 import type { Meter } from "./meter";
 import type { SourceFile } from "./source-file";
@@ -36,5 +36,10 @@ export class FileTransfer implements Transfer, Payload {
 
     chunks(reuse?: boolean): AsyncIterable<Uint8Array> {
         return this.way.meter.count(this.file.chunks(reuse), this);
+    }
+
+    ranges(): AsyncIterable<FileRange> | undefined {
+        const ranges = this.file.ranges?.();
+        return ranges && this.way.meter.count(ranges, this);
     }
 }

@@ -4,7 +4,22 @@ const { subscribe } = require("node:diagnostics_channel");
 const { readFileSync, writeFileSync } = require("node:fs");
 const { hdfsDataset } = require("../../../dist/provider/resources/hdfs-dataset");
 
+/** The peak of the largest JVM among a process and its descendants. */
+function jvmKilobytes(pid) {
+    try {
+        const status = readFileSync(`/proc/${pid}/status`, "utf8");
+        if (/^Name:\s+java$/m.test(status)) return Number(/^VmHWM:\s+(\d+)/m.exec(status)[1]);
+        const children = readFileSync(`/proc/${pid}/task/${pid}/children`, "utf8").match(/\d+/g) ?? [];
+        return Math.max(0, ...children.map(jvmKilobytes));
+    } catch {
+        // It has just ended.
+        return 0;
+    }
+}
+
 async function main(file) {
+    let jvmPeak = 0;
+    setInterval(() => (jvmPeak = Math.max(jvmPeak, jvmKilobytes(process.pid))), 250).unref();
     let requests = 0;
     subscribe("http.client.request.start", () => requests++);
     const quiet = () => {};
@@ -19,7 +34,8 @@ async function main(file) {
         state = await hdfsDataset.update(state, inputs, context);
     }
     writeFileSync(file, JSON.stringify({ inputs, state }));
-    console.log(JSON.stringify({ requests, megabytes: (process.resourceUsage().maxRSS * 1024) / 1e6 }));
+    const [nodeMb, jvmMb] = [process.resourceUsage().maxRSS, jvmPeak].map((each) => (each * 1024) / 1e6);
+    console.log(JSON.stringify({ requests, nodeMb, jvmMb }));
 }
 
 main(process.argv[2]);

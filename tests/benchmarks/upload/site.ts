@@ -1,6 +1,14 @@
 /** A running HDFS, and the contenders that upload to it. */
 import { randomBytes } from "node:crypto";
-import { appendFileSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
+import {
+    appendFileSync,
+    existsSync,
+    mkdirSync,
+    readdirSync,
+    readFileSync,
+    symlinkSync,
+    writeFileSync,
+} from "node:fs";
 import { userInfo } from "node:os";
 import { join } from "node:path";
 import { sleep } from "../../../provider/common/sleep";
@@ -10,9 +18,11 @@ import { openLocation } from "../../../provider/storage";
 import { testContext } from "../../support/context";
 import { withVariables } from "../../support/packing";
 import { type HadoopSetup, startHadoop, stopHadoop } from "../../testbed/hadoop";
+import type { Settings } from "../../testbed/hadoop-site";
 import { venvWith } from "../../testbed/python";
-import { type Daemon, scratch } from "../../testbed/run";
+import { type Daemon, scratch, waitFor } from "../../testbed/run";
 import { startSecureHadoop } from "../../testbed/secure-hadoop";
+import { sparkHome } from "../../testbed/spark";
 import { timed } from "../measure";
 
 const STOCK_DELAY = {
@@ -28,18 +38,30 @@ hdfs.InsecureClient(url, user=user).upload(destination, source, n_threads=8, chu
 const TICKS_PER_SECOND = 100;
 const HEARTBEAT_MS = 3000;
 
+/** A NameNode keeps a folder as a sorted array, so each new file in a huge one costs it more than the last. */
+const MOST_IN_A_FOLDER = 2000;
+
 export async function makeFiles(count: number, size: number): Promise<string> {
     const folder = join(scratch("source"), "data");
-    mkdirSync(folder);
     const block = randomBytes(Math.min(size, 64 * MIB));
     for (let number = 0; number < count; number++) {
+        const parent =
+            count > MOST_IN_A_FOLDER ? join(folder, `${Math.floor(number / MOST_IN_A_FOLDER)}`) : folder;
+        if (number % MOST_IN_A_FOLDER === 0) mkdirSync(parent, { recursive: true });
         if (size > 0) block.writeUInt32BE(number);
         for (let times = size / block.length || 1; times > 0; times--)
-            appendFileSync(join(folder, `part-${number}`), block);
+            appendFileSync(join(parent, `part-${number}`), block);
     }
     // Nothing is timed while the disk is still busy with these, or while they count as just written.
     await Promise.all([runOrThrow(localHost, ["sync", "-f", folder]), sleep(2100)]);
     return folder;
+}
+
+/** After its first use, the client's classes are archived in the background, which must not slow the next contender. */
+function archived(tools: string): Promise<unknown> {
+    const isDraft = (name: string) => name.includes("/draft.");
+    const names = () => (existsSync(tools) ? readdirSync(tools, { recursive: true, encoding: "utf8" }) : []);
+    return waitFor("the archive of classes", () => !names().some(isDraft));
 }
 
 /** The processor time that a process has used, or else its ended children. */
@@ -51,14 +73,49 @@ function processorSeconds(pid: number, whose: "own" | "children"): number {
 
 type Cluster = HadoopSetup & { daemons: Record<string, Daemon>; caFile?: string; webHdfsUrl?: string };
 
+export interface Contender {
+    /** The value of SPARKYARD_HDFS_CLIENT. */
+    client?: "always" | "never";
+    /** With nothing compiled yet, as on a pipeline's runner. */
+    isFirstUse?: boolean;
+    webHdfs?: string;
+}
+
+export interface Outcome {
+    seconds: number;
+    requests: number;
+    /** Peak memory. */
+    nodeMb: number;
+    jvmMb: number;
+}
+
 export class Site {
     private folders = 0;
 
-    private constructor(readonly cluster: Cluster) {}
+    /** What sparkyard compiles once for a machine's Java and Spark. */
+    private readonly tools = scratch("tools");
 
-    static async start({ secure = false, stock = false, several = true } = {}): Promise<Site> {
-        const options = { yarn: false, defaultJvm: true, several, settings: stock ? STOCK_DELAY : {} };
-        return new Site(await (secure ? startSecureHadoop(options) : startHadoop(options)));
+    private constructor(
+        readonly cluster: Cluster,
+        private readonly spark: string,
+    ) {}
+
+    static async start({
+        secure = false,
+        stock = false,
+        several = true,
+        settings = {} as Settings,
+    } = {}): Promise<Site> {
+        const options = {
+            yarn: false,
+            defaultJvm: true,
+            several,
+            settings: { ...(stock && STOCK_DELAY), ...settings },
+        };
+        return new Site(
+            await (secure ? startSecureHadoop(options) : startHadoop(options)),
+            await sparkHome(),
+        );
     }
 
     stop = () => stopHadoop(this.cluster);
@@ -90,27 +147,49 @@ export class Site {
         ];
     }
 
-    /** Gives a function that runs one `up` in a new process. The first starts with an empty cache. */
-    resource(source: string, path: string, settings = {}) {
+    /** Gives a function that runs one `up` in a new process. The first knows no file's hash. */
+    resource(source: string, path: string, { client, isFirstUse, webHdfs }: Contender = {}) {
         const file = join(scratch("state"), "state.json");
         const inputs = {
             source,
             destination: `hdfs://${path}/data`,
             caFile: this.cluster.caFile,
-            ...settings,
+            webHdfs,
         };
         writeFileSync(file, JSON.stringify({ inputs }));
-        const env = { ...this.cluster.env, SPARKYARD_CACHE_DIR: scratch("cache") };
-        return async () => {
+        const cache = scratch("cache");
+        if (!isFirstUse) symlinkSync(this.tools, join(cache, "tools"));
+        const env = {
+            ...this.cluster.env,
+            SPARK_HOME: this.spark,
+            SPARKYARD_CACHE_DIR: cache,
+            SPARKYARD_HDFS_CLIENT: client,
+        };
+        return async (): Promise<Outcome> => {
             let output = "";
             const command = [process.execPath, join(__dirname, "once.cjs"), file];
             const seconds = await timed(async () => (output = await runOrThrow(localHost, command, { env })));
-            return { seconds, ...(JSON.parse(output) as { requests: number; megabytes: number }) };
+            await archived(join(cache, "tools"));
+            return { seconds, ...(JSON.parse(output) as Omit<Outcome, "seconds">) };
         };
     }
 
-    put(flags: string[], jvmFlags: string, source: string, path: string): Promise<number> {
-        const command = [join(this.cluster.home, "bin/hdfs"), "dfs", "-put", ...flags, source, path];
+    put(
+        flags: string[],
+        jvmFlags: string,
+        source: string,
+        path: string,
+        settings: string[] = [],
+    ): Promise<number> {
+        const command = [
+            join(this.cluster.home, "bin/hdfs"),
+            "dfs",
+            ...settings,
+            "-put",
+            ...flags,
+            source,
+            path,
+        ];
         const env = { ...this.cluster.env, HADOOP_CLIENT_OPTS: jvmFlags };
         return timed(() => runOrThrow(localHost, command, { env }));
     }

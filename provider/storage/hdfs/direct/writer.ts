@@ -7,6 +7,7 @@ import { posix } from "node:path";
 import { messageOf, UserError } from "../../../common/errors";
 import type { Connection } from "../../connection";
 import type { Transfer } from "../../store";
+import type { Shortcut } from "../bulk-upload";
 import type { Layout } from "../checksum";
 import type { FileSettings } from "../creation";
 import { isOverQuota, refusalOf } from "../faults";
@@ -43,7 +44,7 @@ class SpecialFolder extends Error {}
 const wayOut = (reason: string): string =>
     `The direct route gave up, and WebHDFS carries on: ${reason.replace(/\.$/, "")}.`;
 
-export class DirectWriter {
+export class DirectWriter implements Shortcut {
     private readonly client = `sparkyard_${randomBytes(8).toString("hex")}`;
     private readonly renewal: NodeJS.Timeout;
     private readonly exclusions = new Exclusions();
@@ -89,7 +90,6 @@ export class DirectWriter {
         this.rpc.close();
     }
 
-    /** Writes the draft and renames it. Resolves to whether that worked. */
     async send({ path, payload }: Transfer, draft: string, settings: FileSettings): Promise<boolean> {
         const folder = posix.dirname(path);
         if (this.gaveUp || this.specialFolders.has(folder)) return false;
@@ -112,7 +112,6 @@ export class DirectWriter {
         }
     }
 
-    /** Has HDFS close a file whose writer died, so that it can be continued. */
     async release(path: string): Promise<void> {
         const request = named(RECOVER_LEASE, { src: path, clientName: this.client });
         const isClosed = async (): Promise<boolean> =>
