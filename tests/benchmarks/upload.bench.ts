@@ -6,7 +6,7 @@ import { join } from "node:path";
 import { GIB, MIB } from "../../provider/common/units";
 import { QUICK_JVM } from "../testbed/hadoop-install";
 import { compare, median, printTable } from "./measure";
-import { type Contender, makeFiles, type Outcome, Site } from "./upload/site";
+import { type Contender, makeFiles, type Outcome, Site, touchMemory } from "./upload/site";
 
 type Contenders = Record<string, (source: string, path: string) => Promise<number>>;
 
@@ -34,6 +34,8 @@ async function race(site: Site, contenders: Contenders, [count, size]: number[],
     for (let round = 0; round <= rounds; round++) {
         for (const { upload, figures } of turns) {
             async function measure(path: string) {
+                // Three replicas, and as much again for what the host takes back meanwhile.
+                await touchMemory(6 * count * size + GIB);
                 const before = site.load();
                 const seconds = await upload(source, path);
                 if (round > 0) figures.push([seconds, ...site.load().map((after, at) => after - before[at])]);

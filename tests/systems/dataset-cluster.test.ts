@@ -5,6 +5,7 @@ import { soakOnly } from "../support/soak-only";
 import { LargeHdfs } from "../testbed/large-hdfs";
 import { deadDataNodes } from "./dataset/dead-nodes";
 import { gateways } from "./dataset/gateways";
+import { alwaysByClient, clientOnOpenCluster } from "./dataset/hadoop-client";
 import { mountTables } from "./dataset/mount-tables";
 import { specialFolders, throughTheShell } from "./dataset/special-folders";
 import { Way } from "./dataset/way";
@@ -31,7 +32,12 @@ function onRoute(way: Way) {
 }
 
 describe("by the direct route", () => onRoute(direct));
+describe("Hadoop's client", () => clientOnOpenCluster(direct));
 soakOnly(() => {
+    describe("by Hadoop's client", () => {
+        alwaysByClient();
+        onRoute(direct);
+    });
     describe("by WebHDFS", () => onRoute(web));
     describe("by `hdfs dfs`", () =>
         throughTheShell(
@@ -47,3 +53,9 @@ describe.each([
     ["the direct route", direct],
     ["WebHDFS", web],
 ])("with a DataNode killed, by %s", (_name, way) => deadDataNodes(way));
+soakOnly(() =>
+    describe("with a DataNode killed, by Hadoop's client", () => {
+        alwaysByClient();
+        deadDataNodes(direct);
+    }),
+);

@@ -1,5 +1,5 @@
 /** A real cluster with Kerberos, TLS and two NameNodes, whose delegation tokens last a few seconds. */
-import { afterAll, beforeAll, beforeEach, expect, jest, test } from "@jest/globals";
+import { afterAll, beforeAll, beforeEach, describe, expect, jest, test } from "@jest/globals";
 import { randomBytes } from "node:crypto";
 import { sha256 } from "../../provider/common/digest";
 import { sleep } from "../../provider/common/sleep";
@@ -11,6 +11,7 @@ import { hdfs, hdfsDfs, stopHadoop } from "../testbed/hadoop";
 import { stopDaemon, waitFor } from "../testbed/run";
 import { type SecureHadoop, startSecureHadoop } from "../testbed/secure-hadoop";
 import { startSshd } from "../testbed/sshd";
+import { clientWithKerberos } from "./dataset/secure-client";
 
 const TOKEN_MS = 5000;
 const NO_TICKET = "FILE:/nonexistent";
@@ -104,6 +105,8 @@ test("through an ssh host, its configuration and its ticket serve", async () => 
     await data.up({ via: edge.via });
     expect(await data.remote()).toEqual({ a: "1" });
 });
+
+describe("Hadoop's client", () => clientWithKerberos(() => cluster, TOKEN_MS));
 
 test("safe mode is waited out, or named", async () => {
     await hdfs(cluster.admin, "dfsadmin", "-safemode", "enter");

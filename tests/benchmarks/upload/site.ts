@@ -9,10 +9,10 @@ import {
     symlinkSync,
     writeFileSync,
 } from "node:fs";
-import { userInfo } from "node:os";
+import { freemem, userInfo } from "node:os";
 import { join } from "node:path";
 import { sleep } from "../../../provider/common/sleep";
-import { MIB } from "../../../provider/common/units";
+import { GIB, MIB } from "../../../provider/common/units";
 import { localHost, runOrThrow } from "../../../provider/host";
 import { openLocation } from "../../../provider/storage";
 import { testContext } from "../../support/context";
@@ -55,6 +55,16 @@ export async function makeFiles(count: number, size: number): Promise<string> {
     // Nothing is timed while the disk is still busy with these, or while they count as just written.
     await Promise.all([runOrThrow(localHost, ["sync", "-f", folder]), sleep(2100)]);
     return folder;
+}
+
+/**
+ * A virtual machine may hand free memory back to its host, and then pays up to 2 s a GiB to use it again. Whose turn
+ * that hits is chance. So before each turn, enough memory for the DataNodes' files is used and freed.
+ */
+export async function touchMemory(bytes: number): Promise<void> {
+    const gibibytes = Math.floor(Math.min(bytes, freemem() / 2) / GIB);
+    const script = `Array.from({ length: ${gibibytes} }, () => Buffer.alloc(${GIB}, 1))`;
+    if (gibibytes > 0) await runOrThrow(localHost, [process.execPath, "-e", script]);
 }
 
 /** After its first use, the client's classes are archived in the background, which must not slow the next contender. */

@@ -4,9 +4,9 @@ import { afterEach, beforeEach, expect, test } from "@jest/globals";
 import { GIB, MIB } from "../../../provider/common/units";
 import { draftOf } from "../../../provider/storage/drafts";
 import { readSource } from "../../../provider/storage/sync/source";
-import type { Dataset } from "../../support/datasets";
 import { soakRows } from "../../support/soak-only";
 import { siteWith } from "../../testbed/hadoop-site";
+import { gaveUp } from "./client-watch";
 import { digestsOf, type Way } from "./way";
 
 const FOR_HIVE = "op=MODIFYACLENTRIES&aclspec=default:user:hive:rwx";
@@ -14,9 +14,6 @@ const UMASK = "fs.permissions.umask-mode";
 
 const small = (count: number) =>
     Object.fromEntries(Array.from({ length: count }, (_, at) => [`part-${at}`, randomBytes(20_000)]));
-
-const gaveUp = ({ context }: Dataset) =>
-    context.messages.filter((text) => text.startsWith("The direct route"));
 
 function defaultAcls(way: Way) {
     test("a default ACL narrows no `permissions`, and widens none", async () => {
@@ -118,7 +115,9 @@ export function specialFolders(way: Way) {
         const data = way.dataset(path, files);
         await data.up({ permissions: "444", replication: 2 });
         expect(gaveUp(data)).toEqual(
-            way.access.webHdfs ? [] : [expect.stringMatching(/coded\S* is erasure-coded/)],
+            way.access.webHdfs || process.env.SPARKYARD_HDFS_CLIENT
+                ? []
+                : [expect.stringMatching(/coded\S* is erasure-coded/)],
         );
         expect(await way.hdfs.status(`${path}/coded/deep/big`)).toMatchObject({
             ecBit: true,

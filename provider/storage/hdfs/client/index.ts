@@ -7,13 +7,8 @@ import type { ClientRoute, ClientWriter } from "./writer";
 
 export type { ClientRoute } from "./writer";
 
-/**
- * Whether the client saves more time than its start takes. WebHDFS is slower by the file and by the byte. The direct
- * route is slower by the byte too, but quicker by the file.
- */
-export function isWorthStarting({ files, bytes }: Load, hasDirectRoute: boolean): boolean {
-    return hasDirectRoute ? bytes - files * MIB >= 512 * MIB : bytes + files * 2 * MIB >= 256 * MIB;
-}
+/** Whether WebHDFS would lose more time than a JVM takes to start: with 128 small files, or with 256 MiB. */
+const isLarge = ({ files, bytes }: Load): boolean => bytes + files * 2 * MIB >= 256 * MIB;
 
 export class HadoopClient {
     private writer?: Promise<ClientWriter>;
@@ -28,7 +23,8 @@ export class HadoopClient {
         if (this.writer) return;
         const wish = process.env.SPARKYARD_HDFS_CLIENT;
         if (wish === "never" || load.files === 0) return;
-        if (wish !== "always" && !isWorthStarting(load, this.route.hasDirectRoute)) return;
+        // The direct route is quicker still, for files of any size.
+        if (wish !== "always" && (this.route.hasDirectRoute || !isLarge(load))) return;
         this.writer = import("./writer").then(
             ({ ClientWriter }) => new ClientWriter(this.route, this.api, this.connection),
         );

@@ -17,6 +17,7 @@ import { ClientProcess, NotAtHand, type Step, StepFailed } from "./process";
 
 /** Each file that arrives allows one more to fail, up to as many as a failover can catch on their way. */
 const MOST_FAILURES = 64;
+const ANY_REQUEST = { op: "GETHOMEDIRECTORY" };
 const SHORTEST_START_MS = 60_000;
 /** Closing a file takes a heartbeat or two, of three seconds. If it takes longer, a DataNode is dead. */
 const RELEASE_MS = 8000;
@@ -32,6 +33,8 @@ export interface ClientRoute {
 const settingsFor = (silenceMs: number): Record<string, string | number> => ({
     "ipc.client.connect.max.retries": 0,
     "ipc.client.connect.max.retries.on.timeouts": 0,
+    // A connection outlives its token.
+    "ipc.client.connection.maxidletime": 600_000,
     "ipc.client.rpc-timeout.ms": silenceMs,
     "dfs.client.socket-timeout": silenceMs,
     "dfs.client.retry.policy.enabled": "false",
@@ -43,7 +46,7 @@ const settingsFor = (silenceMs: number): Record<string, string | number> => ({
 
 export class ClientWriter implements Shortcut {
     private readonly process: Promise<ClientProcess>;
-    private readonly connected: Promise<ClientProcess>;
+    private readonly firstTry: Promise<boolean>;
     private token?: string;
     private failuresLeft = 0;
     private gaveUp = false;
@@ -55,14 +58,21 @@ export class ClientWriter implements Shortcut {
         private readonly connection: Connection,
     ) {
         this.process = launch(route.site, connection.access.via).then((child) => new ClientProcess(child));
-        this.connected = this.process.then((client) => this.connect(client));
-        this.connected.catch(() => {});
+        this.process.catch(() => {});
+        this.firstTry = this.connect(() => api.callOnce("GET", "/", ANY_REQUEST)).then(
+            () => true,
+            () => false,
+        );
         connection.context.signal.addEventListener("abort", this.close);
     }
 
     /** Resolves to whether the client has started and reached a NameNode. */
     async isReady(): Promise<boolean> {
-        await this.connected.catch((error: unknown) => this.giveUp(error));
+        // The first try may have met a standby, or its token may have expired while Java started.
+        if (!(await this.firstTry)) {
+            const logIn = () => this.api.call("GET", "/", ANY_REQUEST);
+            await this.connect(logIn).catch((error: unknown) => this.giveUp(error));
+        }
         return !this.gaveUp;
     }
 
@@ -75,7 +85,7 @@ export class ClientWriter implements Shortcut {
     async send(transfer: Transfer, draft: string, settings: FileSettings): Promise<boolean> {
         if (this.gaveUp) return false;
         try {
-            await this.write(await this.connected, transfer, draft, settings);
+            await this.write(await this.process, transfer, draft, settings);
             this.failuresLeft = Math.min(this.failuresLeft + 1, MOST_FAILURES);
             return true;
         } catch (error) {
@@ -85,13 +95,15 @@ export class ClientWriter implements Shortcut {
                 error instanceof StepFailed &&
                 refusalOf(error.exception, error.message, this.connection.input);
             if (isOverQuota(refusal)) throw refusal;
-            if (!refusal || (!isDenied(refusal) && --this.failuresLeft < 0)) this.giveUp(error);
+            // WebHDFS removes a draft that is in the way, and replaces a token that has expired.
+            const isMended = refusal && (isDenied(refusal) || refusal.exception.includes("InvalidToken"));
+            if (!refusal || (!isMended && --this.failuresLeft < 0)) this.giveUp(error);
             return false;
         }
     }
 
     async release(draft: string): Promise<void> {
-        const client = await this.connected;
+        const client = await this.process;
         const isSettled = (): Promise<boolean> =>
             client.ask([["draft", draft], ["release"]]).then(
                 () => true,
@@ -100,24 +112,23 @@ export class ClientWriter implements Shortcut {
         await poll(isSettled, { withinMs: RELEASE_MS, longestPauseMs: 500, overdue: () => true });
     }
 
-    private async connect(client: ClientProcess): Promise<ClientProcess> {
-        const { api, route, connection } = this;
+    /** `logIn` leaves WebHDFS with a token that is valid, where the cluster wants one. */
+    private async connect(logIn: () => Promise<unknown>): Promise<void> {
+        const { route, connection } = this;
         const { silenceMs } = connection.patience;
-        // Any request gets a token, where the cluster wants one.
-        if (!(await api.token())) await api.call("GET", "/", { op: "GETHOMEDIRECTORY" });
+        const [client] = await Promise.all([this.process, logIn()]);
+        this.token = undefined;
         const token = await this.newToken();
-        // A token names its proxy user itself.
-        const proxyUser = token.length > 0 ? "" : (connection.access.proxyUser ?? "");
+        // A token says itself whose it is.
+        const names = this.token ? ["token", ""] : [route.user, connection.access.proxyUser ?? ""];
         const settings = Object.entries(settingsFor(silenceMs)).map((setting) => ["set", ...setting]);
         const giveUp = () => this.close(new Error("it did not answer"));
         const timer = setTimeout(giveUp, Math.max(silenceMs, SHORTEST_START_MS));
         await client
-            .ask([...settings, ["user", route.fileSystem, route.user, proxyUser], ...token, ["connect"]])
+            .ask([...settings, ["user", route.fileSystem, ...names], ...token, ["connect"]])
             .finally(() => clearTimeout(timer));
-        return client;
     }
 
-    /** WebHDFS replaces a token that has expired, as it sends the file that the client could not. */
     private async newToken(): Promise<Step[]> {
         const token = await this.api.token();
         if (!token || token === this.token) return [];
