@@ -64,8 +64,8 @@ const FEWER_SMALL = [400, 20_000];
 const LARGE = [4, 256 * MIB];
 
 const LARGE_PACKETS = [
-    `-Ddfs.client-write-packet-size=${MIB / 2}`,
-    "-Ddfs.client.write.max-packets-in-flight=16",
+    `-Ddfs.client-write-packet-size=${MIB / 4}`,
+    "-Ddfs.client.write.max-packets-in-flight=8",
     "-Ddfs.client.write.byte-array-manager.enabled=true",
     "-Ddfs.client.write.byte-array-manager.count-threshold=1",
 ];

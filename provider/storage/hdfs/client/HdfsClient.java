@@ -22,7 +22,8 @@ import org.apache.hadoop.security.token.Token;
  * requests. Janino must be able to compile this, so it has no lambdas, and casts what comes out of a collection.
  */
 public class HdfsClient implements Runnable {
-    private static final int PIECE_BYTES = 256 * 1024;
+    private static final int LARGE_FILE_BYTES = 16 * 1024 * 1024;
+    private static final int LARGE_PACKET_BYTES = 256 * 1024;
     private static final long CLOSING_SECONDS = 5;
 
     private static final PrintStream replies = System.out;
@@ -160,8 +161,8 @@ public class HdfsClient implements Runnable {
         defaults = forSmallFiles.getServerDefaults();
 
         Configuration large = new Configuration(conf);
-        large.setInt("dfs.client-write-packet-size", 2 * PIECE_BYTES);
-        large.setInt("dfs.client.write.max-packets-in-flight", 16);
+        large.setInt("dfs.client-write-packet-size", LARGE_PACKET_BYTES);
+        large.setInt("dfs.client.write.max-packets-in-flight", 8);
         large.setBoolean("dfs.client.write.byte-array-manager.enabled", true);
         large.setInt("dfs.client.write.byte-array-manager.count-threshold", 1);
         forLargeFiles = fileSystem(large);
@@ -169,11 +170,12 @@ public class HdfsClient implements Runnable {
 
     /** A zero leaves the replication or the block size to the server. */
     private void create(long size, FsPermission modes, short replication, long blockSize) throws IOException {
-        DistributedFileSystem files = size >= 64L * PIECE_BYTES ? forLargeFiles : forSmallFiles;
+        DistributedFileSystem files = size >= LARGE_FILE_BYTES ? forLargeFiles : forSmallFiles;
         if (replication == 0) replication = defaults.getReplication();
         if (blockSize == 0) blockSize = defaults.getBlockSize();
         EnumSet flags = EnumSet.of(CreateFlag.CREATE, CreateFlag.OVERWRITE);
-        openDrafts.put(draft, files.createNonRecursive(pathOf(draft), modes, flags, 4096, replication, blockSize, null));
+        Path path = pathOf(draft);
+        openDrafts.put(draft, files.createNonRecursive(path, modes, flags, 4096, replication, blockSize, null));
     }
 
     private FSDataOutputStream stream() throws IOException {
