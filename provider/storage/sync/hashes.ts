@@ -22,7 +22,10 @@ const COARSEST_TICK_MS = 2000;
 /** The cache has a line of `stamp name sha256` for each file. */
 async function readCache(file: string): Promise<Map<string, string>> {
     const text = await readFile(file, "latin1").catch(() => "");
-    return new Map([...text.matchAll(/^(\S+ \S+) ([0-9a-f]{64})$/gm)].map(([, key, sha]) => [key!, sha!]));
+    const known = new Map<string, string>();
+    // One match at a time, since a million of them would take more memory than all the rest.
+    for (const [, key, sha256] of text.matchAll(/^(\S+ \S+) ([0-9a-f]{64})$/gm)) known.set(key!, sha256!);
+    return known;
 }
 
 const keyOf = (stamp: string, name: string): string => `${stamp} ${encodeURIComponent(name)}`;

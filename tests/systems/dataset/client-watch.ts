@@ -26,13 +26,14 @@ export function watchClient(variables: Record<string, string> = {}) {
     beforeEach(async () => {
         before = { ...process.env };
         Object.assign(process.env, { SPARK_HOME: await sparkHome() }, variables);
-        jest.restoreAllMocks();
+        jest.clearAllMocks();
         spies = {
             web: jest.spyOn(HttpClient.prototype, "open"),
             direct: jest.spyOn(DirectWriter.prototype, "send"),
         };
     });
     afterEach(() => {
+        jest.restoreAllMocks();
         for (const name of Object.keys(process.env)) if (!(name in before)) delete process.env[name];
         Object.assign(process.env, before);
     });

@@ -1,7 +1,8 @@
 /** Uploads through Hadoop's client on a cluster with Kerberos, TLS and two NameNodes. */
 import { readFileSync } from "node:fs";
-import { expect, test } from "@jest/globals";
+import { expect, jest, test } from "@jest/globals";
 import { sleep } from "../../../provider/common/sleep";
+import { ClientWriter } from "../../../provider/storage/hdfs/client/writer";
 import { payloadOf } from "../../../provider/storage/payload";
 import { Dataset, oddFiles, uniqueName } from "../../support/datasets";
 import { soakOnly } from "../../support/soak-only";
@@ -41,10 +42,13 @@ export function clientWithKerberos(started: () => SecureHadoop, tokenMs: number)
         const files = { ...smallFiles(MANY), ...oddFiles() };
         const data = dataset(files);
         const seen = new Map<number, string>();
-        data.context.status = () => {
+        const { isReady } = ClientWriter.prototype;
+        jest.spyOn(ClientWriter.prototype, "isReady").mockImplementation(async function (this: ClientWriter) {
+            const answer = await isReady.call(this);
             for (const { pid, command } of clientJvms())
                 seen.set(pid, command + readFileSync(`/proc/${pid}/environ`, "utf8"));
-        };
+            return answer;
+        });
         await data.up({ permissions: "440" });
         expect([watch.byWebHdfs(), seen.size, clientJvms()]).toEqual([0, 1, []]);
         expect([...seen.values()].join()).not.toMatch(new RegExp([...new Set(watch.tokens())].join("|")));
