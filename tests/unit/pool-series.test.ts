@@ -153,3 +153,23 @@ test("a signal that the nodes take for a cancellation is judged only with the sc
         interrupted: true,
     });
 });
+
+test.each([
+    ["requeued", /was requeued by the scheduler/],
+    ["walltime", /reached its walltime/],
+    ["preempted", /was preempted/],
+])(
+    "a driver that was cut (%s) is not explained by the idle batch job that came after",
+    async (reason, cause) => {
+        const starts = [{ id: "7", nodes: 1, seconds: 20 }];
+        const { detail } = await observationOf({
+            job: { cluster },
+            run: { ...newRun({}), seen: true },
+            pool,
+            allocation: { jobId: "7", folder: "/a", state: "ended", reason: "idle" },
+            progress: { phase: "started", record: { state: "cut", starts, ending: { jobId: "7", reason } } },
+            ahead: [],
+        } as any);
+        expect(detail).toMatch(cause);
+    },
+);

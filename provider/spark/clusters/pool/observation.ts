@@ -33,9 +33,11 @@ function remedyFor(pool: Pool, allocation: Allocation): string | undefined {
 /** The batch job whose end last stopped the driver. */
 export function lastEnding({ allocation, progress }: Pick<Sight, "allocation" | "progress">): Allocation {
     const { ending } = progress.record ?? {};
-    // The scheduler may know more of it than the nodes did.
-    const isPresent = !ending || (allocation.state === "ended" && isSameJob(allocation.jobId, ending.jobId));
-    return isPresent ? allocation : { ...ending, folder: allocation.folder, state: "ended" };
+    if (!ending) return allocation;
+    // The scheduler may know more of it than the nodes did. "idle" is from a later start, which found nothing to resume.
+    const { state, reason, jobId, folder } = allocation;
+    const isPresent = state === "ended" && reason !== "idle" && isSameJob(jobId, ending.jobId);
+    return isPresent ? allocation : { ...ending, folder, state: "ended" };
 }
 
 /** The pool's own release reaches the nodes as a person's cancellation does. */
