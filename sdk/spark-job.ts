@@ -151,6 +151,12 @@ export interface SparkJobArgs {
      */
     keepWarm?: Input<Duration>;
     /**
+     * Whether Spark's JVMs and Pythons start from archives of classes and of bytecode. They are built in the
+     * background after a first run, and change no result. With `false`, none is built or used.
+     * @default true
+     */
+    quickStart?: Input<boolean>;
+    /**
      * The Spark to submit with: its folder, or its launcher, such as `"spark3-submit"`. By default: `sparkVersion`,
      * else the pyspark in `environment`, else the machine's (`SPARK_HOME` or `PATH`), else a pinned pyspark that is
      * installed into the cache.

@@ -42,6 +42,7 @@ export interface Status {
     /** The port of the master's web page, on the loopback address of its node. */
     pagePort?: number;
     sparkHome?: string;
+    javaHome?: string;
     reason?: "idle" | "walltime" | "cancelled" | "requeued" | "preempted" | "overdue" | "failed";
     problem?: string;
     /** The file in logs/ that explains `problem`. */

@@ -31,6 +31,8 @@ export function beginRun() {
         SPARKYARD_CACHE_DIR: join(folder, "cache"),
         SPARKYARD_STATE_DIR: join(folder, "state"),
         SPARKYARD_OFFLINE: "1",
+        // Each test has a cache of its own, and would build the aids to a quick start again.
+        SPARKYARD_NO_BACKGROUND_BUILDS: "1",
         SPARK_LOCAL_IP: "127.0.0.1",
         PULUMI_SKIP_UPDATE_CHECK: "true",
         PULUMI_DISABLE_AUTOMATIC_PLUGIN_ACQUISITION: "true",

@@ -128,6 +128,14 @@ def spark_home() -> Path:
     return Path(home)
 
 
+def java_home() -> Optional[str]:
+    """Unknown for a container's."""
+    if "container" in SETTINGS:
+        return None
+    java = shutil.which("java")
+    return os.environ.get("JAVA_HOME") or (java and str(Path(java).resolve().parent.parent))
+
+
 def examples_jar() -> str:
     """A pattern, where Spark has none."""
     pattern = "examples/jars/spark-examples*.jar"

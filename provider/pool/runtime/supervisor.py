@@ -107,7 +107,8 @@ class Supervisor:
             remove(ROOT / name)
             (ROOT / name).mkdir()
         goes_on = self.jobs.go_on() or None
-        self.report(masterUrl=url, pagePort=self.page_port, sparkHome=env["SPARK_HOME"], goesOn=goes_on)
+        homes = {"sparkHome": env["SPARK_HOME"], "javaHome": node.java_home()}
+        self.report(masterUrl=url, pagePort=self.page_port, **homes, goesOn=goes_on)
 
         command, master_env = node.master(port, self.page_port)
         self.daemons["master"] = Process(command, ROOT / "logs/master.log", master_env)

@@ -1,16 +1,13 @@
 import { InputError, UserError } from "../../common/errors";
 import type { Conf } from "../../common/properties";
-import { formatBytes, MIB, parseSize } from "../../common/units";
+import { formatBytes, MIB } from "../../common/units";
+import { mebibytes } from "../job/sizing";
 
 /** What one executor or driver asks of a node, or what a node has. */
 export interface Capacity {
     cores: number;
     memoryMib: number;
     gpus: number;
-}
-
-export function mebibytes(size: string | undefined): number | undefined {
-    return size === undefined ? undefined : (parseSize(size) ?? Number(size) * MIB) / MIB;
 }
 
 /** With `overhead`, the size of a container; without, that of the heap alone. */

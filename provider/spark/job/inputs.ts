@@ -125,6 +125,7 @@ export const JOB_INPUTS: InputTable<JobSettings, JobInput> = {
     triggers: { reruns: true, path: false },
     wait: { reruns: false, path: false },
     keepWarm: { reruns: false, path: false },
+    quickStart: { reruns: false, path: false },
     sparkHome: { reruns: false, path: true },
     sparkVersion: { reruns: true, path: false },
     bigdl: { reruns: asBigdl, path: ["assembly"] },

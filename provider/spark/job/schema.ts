@@ -101,6 +101,7 @@ export const jobSettings = z.strictObject({
     triggers: z.array(z.unknown()).optional(),
     wait: z.boolean().optional(),
     keepWarm: duration.optional(),
+    quickStart: z.boolean().optional(),
     sparkHome: name.optional(),
     sparkVersion: z
         .string()

@@ -1,10 +1,15 @@
 import { type Conf, confOf } from "../../common/properties";
 import { bytesOf } from "../../common/schemas";
-import { sparkSize } from "../../common/units";
+import { MIB, parseSize, sparkSize } from "../../common/units";
 import type { JobSettings } from "./schema";
 
 export const EXECUTOR_GPUS = "spark.executor.resource.gpu.amount";
 export const TASK_GPUS = "spark.task.resource.gpu.amount";
+
+/** A size in one of Spark's properties. */
+export function mebibytes(size: string | undefined): number | undefined {
+    return size === undefined ? undefined : (parseSize(size) ?? Number(size) * MIB) / MIB;
+}
 
 /** Spark fits `floor(1 / share)` tasks on a GPU, so a share is rounded down: 0.1667 would give 5, not 6. */
 export function gpuShare(share: number): number {

@@ -1,7 +1,7 @@
 /** A spark-submit that runs on a host: this machine, or one behind ssh. */
 import { join } from "node:path";
 import type { Context } from "../../common/context";
-import { formatProperties } from "../../common/properties";
+import { type Conf, formatProperties } from "../../common/properties";
 import { type Host, runOrThrow } from "../../host";
 import { DetachedProcess, type Launch } from "../../host/detached";
 import { statePathOn } from "../../host/folders";
@@ -15,6 +15,8 @@ import { archiveForNodes, environmentOn } from "./environment";
 import { findExample, sparkFor } from "./installation";
 import { workingFolder } from "./outputs";
 import type { SubmitPlan, Target } from "./plan";
+import { type Aid, type QuickStart, quickStart } from "./quick-start";
+import { classesOnHost } from "./quick-start/on-host";
 import { fileUri, type Placement, placeOnHost, putAll } from "./staging";
 import { locationFor, type RunLocation, type Submission } from "./submission";
 import { allowedMs, runIdOf, type SubmittedRun } from "./submitted-run";
@@ -39,6 +41,8 @@ export interface SubmitRecipe extends Pick<Submitter, "sharesFiles" | "env" | "j
     runFiles?: Record<string, string>;
     /** Put before the command when it is started. It changes no outcome, so `explain` leaves it out. */
     wrapper?: readonly string[];
+    /** What lets the cluster's processes start sooner. */
+    aids?: readonly Aid[];
     /** Throws for a plan that the cluster can never meet. */
     refuse?(plan: SubmitPlan): Promise<void>;
     /** Ends a submit with this process, for clusters on which the next runner cannot wait for it. */
@@ -51,7 +55,7 @@ export interface SubmitRecipe extends Pick<Submitter, "sharesFiles" | "env" | "j
 
 export interface HostSubmission extends Submission {
     location: RunLocation;
-    /** What `submit` starts. */
+    /** What `submit` starts, less the aids to a quick start. */
     launch: Launch;
     writeRunFiles(): Promise<void>;
 }
@@ -131,14 +135,19 @@ export async function prepareSubmission(
     };
 
     /** A driver on the host is told by supervise.sh. */
-    function propertiesWithTimeLimit(): Record<string, string> {
+    function timeLimit(): Conf {
         if (!target.driverEnvPrefix || !launch.timeoutMs || languageOf(job) !== "python") return {};
-        const limit = { [target.driverEnvPrefix + TIME_LIMIT_VARIABLE]: timeLimitOf(launch.timeoutMs) };
-        return { [PROPERTIES_NAME]: formatProperties({ ...plan.conf, ...limit }) };
+        return { [target.driverEnvPrefix + TIME_LIMIT_VARIABLE]: timeLimitOf(launch.timeoutMs) };
     }
 
-    async function writeRunFiles(): Promise<void> {
-        for (const [name, text] of Object.entries({ ...runFiles, ...propertiesWithTimeLimit() })) {
+    const aids = [...(isDriverHere ? [classesOnHost(["driver"])] : []), ...(recipe.aids ?? [])];
+    const quick = { job, code: contents.code, plan, host, env: launch.env, folder: location.folder, prefix };
+    let aided: Promise<QuickStart> | undefined;
+    const findAids = (): Promise<QuickStart> => (aided ??= quickStart(quick, aids));
+
+    async function writeRunFiles({ conf } = plan): Promise<void> {
+        const properties = { [PROPERTIES_NAME]: formatProperties({ ...conf, ...timeLimit() }) };
+        for (const [name, text] of Object.entries({ ...runFiles, ...properties })) {
             const path = join(location.folder, name);
             await host.writeFile(path, text, path === activator ? 0o700 : undefined);
         }
@@ -156,14 +165,18 @@ export async function prepareSubmission(
         lastsForRun: isDriverHere,
         async stage() {
             await recipe.refuse?.(plan);
-            await putAll(placements);
+            // A pool starts the driver itself, with aids for its nodes.
+            await Promise.all([putAll(placements), recipe.isQueued || findAids()]);
         },
         async submit() {
             // A submit that was cut short has left its folder behind.
             if (run.deployMode === "cluster" && (await process.state()).phase !== "absent")
                 await process.remove();
-            await writeRunFiles();
-            await process.start({ ...launch, command: [...(recipe.wrapper ?? []), ...launch.command] });
+            const { plan: final, buildMissing } = await findAids();
+            await writeRunFiles(final);
+            const command = [...(recipe.wrapper ?? []), ...bigdl.command(final)];
+            await process.start({ ...launch, command, env: { ...launch.env, ...final.env } });
+            await buildMissing();
         },
     };
 }

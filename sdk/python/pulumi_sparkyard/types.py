@@ -371,6 +371,10 @@ class SparkJobArgs(TypedDict, total=False):
     """After each run, starts a spare application that waits this long for the next one, and holds its
     executors meanwhile. For Python on local Spark, YARN or Kubernetes. Default: no spare. Example:
     `"15m"`."""
+    quick_start: Input[bool | None]
+    """Whether Spark's JVMs and Pythons start from archives of classes and of bytecode. They are built in
+    the background after a first run, and change no result. With `False`, none is built or used. Default:
+    True."""
     spark_home: Input[str | None]
     """The Spark to submit with: its folder, or its launcher, such as `"spark3-submit"`. By default:
     `spark_version`, else the pyspark in `environment`, else the machine's (`SPARK_HOME` or `PATH`), else

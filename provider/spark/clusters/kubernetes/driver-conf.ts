@@ -3,7 +3,8 @@ import type { V1ContainerPort, V1Pod, V1ResourceRequirements } from "@kubernetes
 import { InputError } from "../../../common/errors";
 import { type Conf, confOf } from "../../../common/properties";
 import { PINNED_SPARK } from "../../../host/spark";
-import { mebibytes, requestOf } from "../capacity";
+import { mebibytes } from "../../job/sizing";
+import { requestOf } from "../capacity";
 import type { Additions, Mount } from "./template";
 
 const K8S = "spark.kubernetes.";

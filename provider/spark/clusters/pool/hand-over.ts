@@ -32,6 +32,7 @@ import {
     refuseFailedAhead,
     writePlacement,
 } from "./placement";
+import { quickStartInPool } from "./quick-start";
 import { followUpsFor, requestFor, scriptPath } from "./request";
 import { poolTarget } from "./target";
 
@@ -135,8 +136,9 @@ async function enqueue(handing: Handing, { after, script }: Staged, allocation: 
     if (script !== undefined) await pool.host.writeFile(scriptPath(placed.spooled), script);
     await writePlacement(pool, submission.location.folder, placement);
     const resumes = languageOf(job) === "python" ? resumesLeft(job, run) : 0;
+    const quick = await quickStartInPool(job, submission, pool, allocation);
     const request = {
-        ...requestFor(job, submission, placed.spooled),
+        ...requestFor(job, { ...submission, plan: quick.plan }, placed.spooled),
         ...{ after, resumes, takesTurns: pool.spec.wait === false },
         placeholders: spark.examplesJar ? spark : { masterUrl: spark.masterUrl },
         checkpoints: resumes > 0 && (await scriptsMention("checkpoint", contents)),
@@ -144,6 +146,7 @@ async function enqueue(handing: Handing, { after, script }: Staged, allocation: 
     const followUps = job.wait === false ? followUpsFor(request, pool.spec) : undefined;
     // Another job's withdrawal then either sees this request, or has marked the allocation as released.
     await inTurn(pool, () => placed.spooled.enqueue({ ...request, followUps }));
+    await quick.buildMissing();
     return placed;
 }
 

@@ -17,23 +17,33 @@ const MAIN_CLASS = "org.apache.hadoop.yarn.client.cli.ApplicationCLI";
 /** Runs `yarn application` with these arguments. */
 export type ApplicationCommand = (...args: string[]) => Promise<RunResult>;
 
+/** The variables with which one of Hadoop's own clients logs in on the host. */
+export async function clientVariables(
+    { principal, keytab }: YarnCluster,
+    yarn: YarnConnection,
+    context: Context,
+): Promise<Record<string, string>> {
+    return {
+        ...yarn.variables,
+        ...confOf({
+            YARN_CONF_DIR: yarn.hadoopConfDir,
+            KRB5PRINCIPAL: principal,
+            KRB5KEYTAB: keytab && (await resolvePath(keytab, yarn.access, context.projectDir)),
+        }),
+    };
+}
+
 /** Uses the host's `yarn`, or else the same class from Spark's jars. */
 export function applicationCommand(
     job: Job<YarnCluster>,
     yarn: YarnConnection,
     context: Context,
 ): ApplicationCommand {
-    const { host, access } = yarn;
-    const { principal, keytab } = job.cluster;
+    const { host } = yarn;
     return async (...args) => {
         const env = {
             ...cleanVariables(await host.variables(), { hasEnvironment: false }),
-            ...yarn.variables,
-            ...confOf({
-                YARN_CONF_DIR: yarn.hadoopConfDir,
-                KRB5PRINCIPAL: principal,
-                KRB5KEYTAB: keytab && (await resolvePath(keytab, access, context.projectDir)),
-            }),
+            ...(await clientVariables(job.cluster, yarn, context)),
         };
         const options = { env, timeoutMs: TIMEOUT_MS, signal: context.signal };
         if (await hasYarnCommand(host)) return host.run(["yarn", "application", ...args], options);

@@ -12,8 +12,9 @@ import { encodedUri, fileUri, placeInStore, type Placement } from "../../submit/
 import { locationFor } from "../../submit/submission";
 import { refuseUnfit, requestOf } from "../capacity";
 import { artifactsDir, journalFolder, type YarnConnection } from "./connection";
+import { aidsOnYarn } from "./quick-start";
 import { cdhVariables, parcelOf, type YarnCluster } from "./settings";
-import { placeSparkJars } from "./spark-jars";
+import { type PlacedJars, placeSparkJars } from "./spark-jars";
 import { quickSubmit, submittingJvm } from "./submitting-jvm";
 import { GPU_DISCOVERY, GPU_SCRIPT, yarnTarget } from "./target";
 
@@ -30,7 +31,8 @@ export async function yarnRecipe(
     const shared = cluster.sharedDir !== undefined;
     const { folder } = await locationFor(run, host);
     const onlySubmits = cluster.deployMode === "cluster" && job.launcher !== "python";
-    const quick = onlySubmits ? await quickSubmit(host, folder) : undefined;
+    const quick = onlySubmits && job.quickStart !== false ? await quickSubmit(host, folder) : undefined;
+    let jars: PlacedJars | undefined;
 
     /** An archive that was published on this HDFS is used where it lies. */
     async function published(): Promise<Placement | undefined> {
@@ -60,6 +62,7 @@ export async function yarnRecipe(
         artifacts: artifactsDir(yarn),
         runFiles: { ...quick?.runFiles, ...(gpus ? { [GPU_SCRIPT]: discoveryScript(gpus) } : {}) },
         wrapper: quick?.wrapper,
+        aids: aidsOnYarn({ yarn, cluster, context, jars: () => jars }),
         // No `up` waits for a spare's submit, and none repeats it.
         tethered: cluster.deployMode === "cluster" && !run.warm,
 
@@ -69,16 +72,14 @@ export async function yarnRecipe(
             // Over ssh the upload runs on the edge node, where Hadoop's client has no use for a keytab.
             const canUpload = !(host.via && cluster.keytab);
             const uploader = { host, variables, shared, context };
+            if (!hasJars && canUpload) jars = await placeSparkJars(spark, libraries, uploader);
             return yarnTarget(cluster, {
                 runId: run.id,
                 gpuScript: gpus ? fileUri(`${folder}/${GPU_SCRIPT}`) : undefined,
                 hadoopConfDir: yarn.hadoopConfDir,
                 jvmFlags: cluster.deployMode === "cluster" ? await submittingJvm(host, spark) : undefined,
                 keytab: cluster.keytab && (await resolvePath(cluster.keytab, access, context.projectDir)),
-                jarsArchive:
-                    hasJars || !canUpload
-                        ? undefined
-                        : stage(await placeSparkJars(spark, libraries, uploader)),
+                jarsArchive: jars && stage(jars),
             });
         },
 

@@ -9,7 +9,7 @@ import { remembered } from "../../../host/file-digest";
 import { cachePath } from "../../../host/folders";
 import { bashScript } from "../../../host/shell";
 import type { Spark } from "../../../host/spark";
-import type { Location } from "../../../storage";
+import { inside, type Location } from "../../../storage";
 import { oneAtATime, placeInStore, type Placement } from "../../submit/staging";
 
 /** Jars are compressed already, and a plain tar unpacks quickest. */
@@ -49,11 +49,17 @@ export interface JarUploader {
     context: Context;
 }
 
+export interface PlacedJars extends Placement {
+    /** The folder that they have to themselves, but for the aids to a quick start. */
+    folder: Location;
+    name: string;
+}
+
 export async function placeSparkJars(
     spark: Spark,
     folder: Location,
     uploader: JarUploader,
-): Promise<Placement> {
+): Promise<PlacedJars> {
     const { host, variables, shared, context } = uploader;
     const inJars = (script: string, ...args: string[]): Promise<string> =>
         runOrThrow(host, bashScript(`set -o pipefail; ${script}`, "jars", ...args), {
@@ -87,5 +93,10 @@ export async function placeSparkJars(
         await inJars(UPLOAD_FROM_HOST, listing, spark.home, target, shared ? "022" : "077");
     }
     const putFromHere = (): Promise<void> => put().finally(() => scratch && rm(scratch, { recursive: true }));
-    return { uri, put: host.via ? () => oneAtATime(uri, putFromHost) : putFromHere };
+    return {
+        uri,
+        folder: inside(folder, checkedName(digest)),
+        name: NAME,
+        put: host.via ? () => oneAtATime(uri, putFromHost) : putFromHere,
+    };
 }
