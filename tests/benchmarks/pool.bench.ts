@@ -3,9 +3,12 @@ import { existsSync, statSync, writeFileSync } from "node:fs";
 import { delimiter, join } from "node:path";
 import { sleep } from "../../provider/common/sleep";
 import { localHost, runOrThrow } from "../../provider/host";
+import { cachePath } from "../../provider/host/folders";
 import { ensureReady, poolOf, release } from "../../provider/pool";
 import { planPool } from "../../sdk/gpu-worker-pool";
 import { testContext } from "../support/context";
+import { JobUnderTest } from "../support/jobs";
+import { untilBuilt } from "../support/quick-start";
 import { scratch, waitFor } from "../testbed/run";
 import { startSlurm } from "../testbed/slurm";
 import { sparkHome } from "../testbed/spark";
@@ -29,6 +32,26 @@ wait
 /** Slurm makes this file as it starts the job script. */
 const secondsSinceStart = (folder: string) =>
     (Date.now() - statSync(join(folder, "scheduler.log")).birthtimeMs) / 1000;
+
+const SMALL_JOB = "import pyspark\nassert pyspark.SparkContext().range(4, numSlices=2).map(abs).sum() == 6";
+
+/** A job's whole run on a pool that is ready, with the archive of classes and without it. */
+async function compareJobs(sparkHome: string, rounds: number) {
+    const context = testContext(scratch("project"));
+    const settings = { scheduler: "slurm" as const, nodes: 2, node: { cores: 2, memory: "3g" }, sparkHome };
+    const cluster = { kind: "pool", id: context.owner, settings };
+    const job = (quickStart: boolean) => () =>
+        timed(() => new JobUnderTest({ cluster, quickStart, app: "job.py" }, { "job.py": SMALL_JOB }).up());
+    const contenders = { without: job(false), with: job(true) };
+    await compare(1, contenders);
+    await untilBuilt(cachePath());
+    const times = await compare(rounds, contenders);
+    await release(poolOf(cluster), context);
+    printTable(
+        ["a job on a ready pool", "seconds", "× as fast"],
+        Object.entries(times).map(([name, each]) => [`${name} aids`, each, times.without / each]),
+    );
+}
 
 export async function run([rounds = "5"]: string[]) {
     const planning = await timed(async () => planPool({ site: "aurora", nodes: 10_000 }));
@@ -74,4 +97,5 @@ export async function run([rounds = "5"]: string[]) {
         ],
     );
     console.log(`planPool for 10,000 nodes, first call: ${(planning * 1000).toFixed(0)} ms`);
+    await compareJobs(home, Number(rounds));
 }

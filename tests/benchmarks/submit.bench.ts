@@ -1,12 +1,14 @@
 /** `npm run bench -- submit [PART...] [--rounds=3]`: from an edit to the result, and an `up` with nothing to do. */
 import assert from "node:assert";
 import { existsSync, mkdirSync, readdirSync, writeFileSync } from "node:fs";
+import { userInfo } from "node:os";
 import { join } from "node:path";
 import { localHost, runOrThrow } from "../../provider/host";
 import { quickWrapper, SUBMITTING_JVM } from "../../provider/spark/clusters/yarn/submitting-jvm";
+import { archiveConf, CLASSES_NAME } from "../../provider/spark/submit/quick-start/class-archive";
 import { Namespace, sharing, TESTBED_CONF } from "../support/kubernetes";
 import { dataScienceEnvironment } from "../testbed/conda";
-import { hdfsDfs, startHadoop, stopHadoop } from "../testbed/hadoop";
+import { type Hadoop, hdfsDfs, startHadoop, stopHadoop } from "../testbed/hadoop";
 import { Kubernetes, SPARK_IMAGE } from "../testbed/kubernetes";
 import { pythonProgram, pythonProject } from "../testbed/languages";
 import { Project } from "../testbed/project";
@@ -15,7 +17,7 @@ import { sparkHome } from "../testbed/spark";
 import { compare, printTable, timed } from "./measure";
 import { type Contender, editedProject, editedScript, onceQuiet, race } from "./submit/editing";
 
-const WARM = { keepWarm: "30m" };
+const WARM = { keepWarm: "30m", code: ["steps"] };
 const SHIPPED_PYTHON = "./environment/bin/python";
 
 const EMPTY_RESOURCE = `
@@ -52,6 +54,22 @@ function byHand(
     };
 }
 
+/** The properties and variables with which a spark-submit has the aids that our first `up` left on HDFS. */
+async function aidsOn(hadoop: Hadoop, archives: string) {
+    const listing = await hdfsDfs(hadoop, "-find", `/user/${userInfo().username}/.sparkyard/files`);
+    const urisOf = (name: RegExp) =>
+        listing.split("\n").flatMap((path) => (name.test(path) ? `hdfs://${path}` : []));
+    const zips = urisOf(/\/bytecode-.*\.zip$/).join();
+    const { classPath } = JSON.parse(await hdfsDfs(hadoop, "-cat", ...urisOf(/\/classes-.*\.json$/)));
+    const conf = {
+        ...archiveConf({}, ["driver", "executor"], { file: CLASSES_NAME, classPath }),
+        "spark.yarn.archive": urisOf(/spark-jars\.tar$/).join(),
+        "spark.yarn.dist.files": urisOf(/\.jsa$/).join(),
+        "spark.yarn.dist.archives": `${archives},${zips}`,
+    };
+    return { conf, env: { PYSPARK_ARCHIVES_PATH: zips, SPARK_SUBMIT_OPTS: SUBMITTING_JVM } };
+}
+
 async function yarn(rounds: number) {
     const [home, prefix] = [await sparkHome(), await dataScienceEnvironment()];
     // An application takes 4.5 GiB, and each is timed while two spares wait.
@@ -83,10 +101,15 @@ async function yarn(rounds: number) {
     };
     // That cache has seen one submit, so the untimed turn keeps the JVM's classes there.
     const wrapper = quickWrapper(join(cold.project.env.SPARKYARD_CACHE_DIR!, "tools"));
-    const withFlags = { ...env, SPARK_SUBMIT_OPTS: SUBMITTING_JVM };
+    const aids = await aidsOn(hadoop, tuned["spark.yarn.dist.archives"]);
     await race("YARN, cluster mode", rounds, {
         "tuned spark-submit": byHand(options, tuned, env),
-        "the same with our JVM flags": byHand(options, tuned, withFlags, { wrapper }),
+        "the same with our aids": byHand(
+            options,
+            { ...tuned, ...aids.conf },
+            { ...env, ...aids.env },
+            { wrapper },
+        ),
         "spark-submit --archives": byHand(options, manual, env),
         "Node, cold": cold.afterEdit,
         "Python, cold": coldPython.afterEdit,
@@ -99,10 +122,14 @@ async function yarn(rounds: number) {
 
 async function local(rounds: number) {
     const [home, prefix] = [await sparkHome(), await dataScienceEnvironment()];
+    const cold = await editedProject(prefix, {}, { SPARK_HOME: home }, "Python");
+    const unaided = await editedProject(prefix, { quickStart: false }, { SPARK_HOME: home }, "Python");
     const warm = await editedProject(prefix, WARM, { SPARK_HOME: home });
     const warmPython = await editedProject(prefix, WARM, { SPARK_HOME: home }, "Python");
     await race("Local Spark", rounds, {
         "spark-submit": byHand([], { "spark.pyspark.python": `${prefix}/bin/python` }, {}),
+        "Python, cold": cold.afterEdit,
+        "Python, cold, without aids": unaided.afterEdit,
         "Node, warm": warm.afterEdit,
         "Python, warm": warmPython.afterEdit,
     });

@@ -12,6 +12,7 @@ const LONGEST_FIRST = [
     "systems/gitops",
     "systems/kubernetes-lifecycle",
     "systems/pool-pbs",
+    "systems/quick-start",
     "systems/dataset-cluster",
     "systems/release-upgrade",
     "systems/adapters",

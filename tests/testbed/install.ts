@@ -5,6 +5,7 @@
 import { findEngine } from "../../scripts/pulumi-engine";
 import { bigdlEnvironment } from "./bigdl";
 import { condaTool } from "./conda";
+import { javaHome } from "./conda-forge";
 import { DEBIAN_SYSTEMS, installFromDebian } from "./debian";
 import { installGateways } from "./gateways";
 import { installHadoop } from "./hadoop-install";
@@ -38,6 +39,7 @@ const LANES: Record<string, () => Promise<unknown>>[] = [
         "earlier releases": () => Promise.all(RELEASES.map(buildRelease)),
         PyTorch: torchEnvironment,
         XGBoost: xgboostEnvironment,
+        "Java 21": () => javaHome(21),
     },
 ];
 

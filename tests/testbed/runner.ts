@@ -22,6 +22,8 @@ export async function runNamed(folder: string, script: string) {
     const memory = Math.round(totalmem() / 2 ** 30);
     console.log(`${cpus().length} × ${cpus()[0].model}, ${memory} GiB, Node ${process.version}\n`);
     beginRun();
+    // What is timed has the aids to a quick start, as a user's runs have.
+    if (script === "bench") delete process.env.SPARKYARD_NO_BACKGROUND_BUILDS;
     try {
         await (await import(join(folder, name + ending))).run(args);
     } catch (error) {

@@ -2,10 +2,9 @@
 import * as fs from "node:fs";
 import { join } from "node:path";
 import { digestOf } from "../../provider/common/digest";
-import { localHost, runOrThrow } from "../../provider/host";
-import { withLock } from "../../provider/host/cache";
+import { condaForge } from "./conda-forge";
 import { venvWith } from "./python";
-import { installPath, repository } from "./run";
+import { repository } from "./run";
 
 /**
  * The prefix of an environment with what TorchDistributor needs, but no pyspark.
@@ -13,21 +12,7 @@ import { installPath, repository } from "./run";
  */
 export async function torchEnvironment(): Promise<string> {
     const file = join(repository, "examples/fashion-mnist-ddp/environment.yml");
-    const prefix = installPath(`torch-${digestOf(fs.readFileSync(file, "utf8")).slice(0, 8)}`);
-    await withLock(prefix, async () => {
-        if (fs.existsSync(`${prefix}.whole`)) return;
-        fs.rmSync(prefix, { recursive: true, force: true });
-        const options = ["--yes", "--no-pyc", "--override-channels", "--channel=conda-forge"];
-        await runOrThrow(localHost, [
-            "micromamba",
-            "create",
-            ...options,
-            `--prefix=${prefix}`,
-            `--file=${file}`,
-        ]);
-        fs.writeFileSync(`${prefix}.whole`, "");
-    });
-    return prefix;
+    return condaForge(`torch-${digestOf(fs.readFileSync(file, "utf8")).slice(0, 8)}`, `--file=${file}`);
 }
 
 /** The prefix of a venv with what xgboost.spark needs, but no pyspark. */

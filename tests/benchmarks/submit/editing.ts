@@ -3,6 +3,7 @@ import assert from "node:assert";
 import { cpus } from "node:os";
 import { sleep } from "../../../provider/common/sleep";
 import { sparkyard } from "../../support/cli";
+import { untilBuilt } from "../../support/quick-start";
 import { pythonProgram, pythonProject } from "../../testbed/languages";
 import { program, Project } from "../../testbed/project";
 import { compare, median, printTable, timed } from "../measure";
@@ -11,14 +12,17 @@ const QUIET_MS = 3000;
 const MOST_BUSY = 0.15;
 
 let edits = 0;
-export const editedScript = () => `
+const TOTAL = `def total(count):
+    import numpy
+    return int(numpy.arange(count).sum())`;
+
+/** With `code`, the function comes from a package of the project. */
+export const editedScript = (hasCode = false) => `
 import time
 marks = [time.time()]
 from pyspark import SparkContext
 marks.append(time.time())
-def total(count):
-    import numpy
-    return int(numpy.arange(count).sum())
+${hasCode ? "from steps.sums import total" : TOTAL}
 sc = SparkContext()
 marks.append(time.time())
 # Where the cluster lacks room, Spark waits 30 seconds and goes on with fewer.
@@ -46,7 +50,8 @@ export type Contender = (() => Promise<number>) & { turns?: number[][] };
 export const onceQuiet = (work: () => Promise<unknown>) => untilQuiet().then(() => timed(work));
 
 function projectIn(language: Language, prefix: string, job: object, env: Record<string, string>) {
-    const [files, inputs] = [{ "job.py": editedScript() }, JSON.stringify(job)];
+    const inputs = JSON.stringify(job);
+    const files = { "job.py": editedScript("code" in job), "steps/__init__.py": "", "steps/sums.py": TOTAL };
     if (language === "Node") {
         const body = `
             const environment = new yard.CondaArchive("env", { prefix: ${JSON.stringify(prefix)} });
@@ -55,7 +60,9 @@ function projectIn(language: Language, prefix: string, job: object, env: Record<
         return Project.create({ ...files, ...program(body) }, env);
     }
     const snakeCase = (key: string) => key.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`);
-    const inPython = inputs.replace(/"(keepWarm|deployMode|serviceAccount)":/g, snakeCase);
+    const inPython = inputs
+        .replace(":false", ":False")
+        .replace(/"(keepWarm|quickStart|deployMode|serviceAccount)":/g, snakeCase);
     const body = `
         environment = yard.CondaArchive("env", prefix=${JSON.stringify(prefix)})
         yard.SparkJob("job", **${inPython}, environment=environment, app="job.py")`;
@@ -64,7 +71,7 @@ function projectIn(language: Language, prefix: string, job: object, env: Record<
 
 export type Language = "Node" | "Python";
 
-/** A stack of an environment and a job, after its first `up`. */
+/** A stack of an environment and a job, after its first `up` and the builds that follow it. */
 export async function editedProject(
     prefix: string,
     job: object,
@@ -73,9 +80,10 @@ export async function editedProject(
 ) {
     const project = await projectIn(language, prefix, job, env);
     const { outputs } = await project.up();
+    await untilBuilt(project.env.SPARKYARD_CACHE_DIR!);
     const turns: number[][] = [];
     async function afterEdit() {
-        project.write({ "job.py": editedScript() });
+        project.write({ "job.py": editedScript("code" in job) });
         let start = 0;
         const seconds = await onceQuiet(async () => {
             start = Date.now() / 1000;
