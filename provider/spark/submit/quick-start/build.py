@@ -31,19 +31,15 @@ OF_THE_SITE = re.compile(r"(PY)?SPARK_|HADOOP_|YARN_|.*JAVA_.*OPTIONS")
 PLAIN_ENV = {name: value for name, value in os.environ.items() if not OF_THE_SITE.match(name)}
 
 SAMPLE_JOB = """
-import sys
-import pyspark
-context = pyspark.SparkContext()
-context.parallelize(range(4), 2).map(lambda number: (number % 2, number)).reduceByKey(max).collect()
-if "with-sql" in sys.argv:
-    from pyspark.sql import SparkSession
-    session = SparkSession(context)
-    session.range(4).selectExpr("id % 2 AS key", "id").write.parquet("table")
-    session.read.parquet("table").groupBy("key").count().collect()
+from pyspark.sql import SparkSession
+session = SparkSession.builder.getOrCreate()
+session.sparkContext.range(4, numSlices=2).map(lambda number: (number % 2, number)).reduceByKey(max).collect()
+session.range(4).selectExpr("id % 2 AS key", "id").write.parquet("table")
+session.read.parquet("table").groupBy("key").count().collect()
 """
 
 # What a driver and its executors load to talk to each other, and a local job does not.
-OF_CLUSTERS = r"""org/apache/spark/(executor|network|rpc|scheduler/cluster)/|io/netty/(buffer|channel)/[^/]*$
+OF_CLUSTERS = r"""org/apache/spark/(executor|network|rpc|scheduler/cluster(?!/k8s))/|io/netty/(buffer|channel)/[^/]*$
     |io/netty/channel/(epoll|unix)/"""
 OF_YARN = r"""org/apache/spark/deploy/yarn/|org/apache/hadoop/yarn/(client/api|security|api/impl)/
     |org/apache/hadoop/yarn/(api/(protocol)?records|proto)/.*
@@ -92,7 +88,7 @@ def job_python() -> str:
     return os.path.abspath("environment/bin/python")
 
 
-def run_sample_job(*arguments: str) -> str:
+def run_sample_job() -> str:
     """On loopback, with none of the site's settings. Returns the class path that Spark gave it."""
     Path("job.py").write_text(SAMPLE_JOB)
     settings = os.path.abspath("no-settings")
@@ -109,7 +105,7 @@ def run_sample_job(*arguments: str) -> str:
     conf = ["--conf", "spark.ui.port=0", "--conf", "spark.sql.shuffle.partitions=2"]
     try:
         with open("job.log", "wb") as log:
-            run([SPARK / "bin/spark-submit", "--master", "local[1]", *conf, "job.py", *arguments], env, stderr=log)
+            run([SPARK / "bin/spark-submit", "--master", "local[1]", *conf, "job.py"], env, stderr=log)
     finally:
         printed = Path("job.log").read_bytes()
         sys.stderr.buffer.write(printed)
@@ -140,12 +136,11 @@ def dump_classes(class_path: str, members: Set[str], more: str) -> Dict[str, Any
 
 
 def classes_for_host() -> Dict[str, Any]:
-    class_path = run_sample_job("with-sql")
+    class_path = run_sample_job()
     return dump_classes(class_path, members_of(SPARK.glob("jars/*.jar")), OF_CLUSTERS)
 
 
 def classes_for_containers() -> Dict[str, Any]:
-    """Without SQL's classes, since YARN may count all of the archive as each container's memory."""
     run_sample_job()
     # Java compares each jar's size and time, so these have to be the very files that the nodes get.
     download(ORDER["hdfs"]["jars"], "jars.tar", listing_classes("hdfs"))
