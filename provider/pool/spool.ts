@@ -60,6 +60,8 @@ export interface JobProgress {
     record?: JobRecord;
 }
 
+export const hasSucceeded = ({ exitCode, cancelled }: JobProgress): boolean => exitCode === 0 && !cancelled;
+
 /** A job moves from queued to started to exited, so looking in that order cannot miss it. */
 const LOOK = `
 [ -e "$1" ] && echo queued

@@ -158,11 +158,15 @@ class PoolDriver implements ClusterDriver {
     }
 
     afterEnd(): Promise<void> {
-        return this.destroy();
+        return this.withdrawUnneeded();
+    }
+
+    destroy(): Promise<void> {
+        return this.withdrawUnneeded();
     }
 
     /** An edit leaves the batch job its place in the queue. Nodes that find nothing to run end by themselves. */
-    async destroy(): Promise<void> {
+    private async withdrawUnneeded(): Promise<void> {
         for (const folder of this.maybeUnneeded)
             await withdrawIfUnneeded(this.pool, folder, this.context).catch(ignoring(Unreachable));
         this.maybeUnneeded.clear();

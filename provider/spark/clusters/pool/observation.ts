@@ -3,7 +3,7 @@ import { millisecondsOf } from "../../../common/schemas";
 import { type Allocation, changedWalltime, explain, hindranceOf, plan, type Pool } from "../../../pool";
 import { isWaiting, wasInterrupted } from "../../../pool/allocation";
 import { isSameJob } from "../../../pool/schedulers";
-import type { JobProgress } from "../../../pool/spool";
+import { hasSucceeded, type JobProgress } from "../../../pool/spool";
 import type { Job } from "../../job/schema";
 import type { Observation } from "../../run/driver";
 import { isSignalCode } from "../../run/interruption";
@@ -56,7 +56,7 @@ const hasMadeProgress = ({ record, hasCheckpointed }: JobProgress): boolean =>
 
 function exited({ progress, allocation }: Sight): Observation {
     const { exitCode, cancelled, endedAt } = progress;
-    if (exitCode === 0 && !cancelled) return { state: "succeeded", endedAt };
+    if (hasSucceeded(progress)) return { state: "succeeded", endedAt };
     const detail = cancelled ? "Its driver was stopped." : `Its driver exited with code ${exitCode}.`;
     const wasSignalled = !cancelled && isSignalCode(exitCode) && wasInterrupted(allocation);
     return {

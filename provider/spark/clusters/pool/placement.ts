@@ -3,7 +3,7 @@ import { posix } from "node:path";
 import { UserError } from "../../../common/errors";
 import { parseVersioned } from "../../../common/formats";
 import type { AllocationId, Pool, PoolCluster } from "../../../pool";
-import { type JobRequest, SpooledJob } from "../../../pool/spool";
+import { hasSucceeded, type JobRequest, SpooledJob } from "../../../pool/spool";
 import type { Watch } from "../../../pool/watch";
 import type { Job } from "../../job/schema";
 import { locationFor } from "../../submit/submission";
@@ -47,7 +47,7 @@ const spooledAt = (pool: Pool, { folder }: Ahead): SpooledJob =>
 /** The names of those that have not succeeded so far. */
 export async function stillAhead(pool: Pool, after: Ahead[]): Promise<string[]> {
     const all = await Promise.all(after.map((each) => spooledAt(pool, each).progress()));
-    return after.filter((_, at) => all[at]!.exitCode !== 0 || all[at]!.cancelled).map(({ name }) => name);
+    return after.filter((_, at) => !hasSucceeded(all[at]!)).map(({ name }) => name);
 }
 
 /** The unfinished jobs on the same pool that the job's inputs came from. */
@@ -69,8 +69,9 @@ const cannotFollow = (name: string, fault: string): UserError =>
 /** Throws where the job would never start in the allocation that has `folder`. */
 export async function refuseFailedAhead(pool: Pool, after: Ahead[], folder?: string): Promise<void> {
     for (const each of after) {
-        const { exitCode, cancelled, record, isQueued } = await spooledAt(pool, each).progress();
-        if (exitCode === 0 && !cancelled) continue;
+        const progress = await spooledAt(pool, each).progress();
+        if (hasSucceeded(progress)) continue;
+        const { exitCode, cancelled, record, isQueued } = progress;
         const isOver = exitCode !== undefined || cancelled || record?.state === "cut" || !isQueued;
         if (isOver || (folder && !each.folder.startsWith(`${folder}/`)))
             throw cannotFollow(each.name, "did not succeed");
