@@ -13,6 +13,11 @@ RESOURCES = ["own.txt", "core-site.xml", "org/apache/spark/SparkContext.class", 
 OF_THE_AIDS = re.compile(r"-XX:(SharedArchiveFile|\+VerifySharedSpaces|\+IgnoreUnrec)|-Xlog:cds")
 
 
+def is_unchecked(path):
+    """Unlike the bytecode that a Python writes by itself, where it may."""
+    return os.path.exists(path) and open(path, "rb").read(8)[4:] == b"\1\0\0\0"
+
+
 def of_process():
     """Of this Python, and of the JVM that started it."""
     pid = os.getpid()
@@ -27,7 +32,7 @@ def of_process():
         "pyspark": pyspark.__file__,
         "warnings": re.findall(r".*(?:\[warning\]|\[error\]|VM warning).*", printed),
         "hasClasses": "sparkyard-classes.jsa" in open(f"/proc/{pid}/maps").read(),
-        "hasBytecode": os.path.exists(pyspark.__cached__ or ""),
+        "hasBytecode": is_unchecked(pyspark.__cached__ or ""),
     }
 
 
