@@ -6,6 +6,7 @@ import { cachePathOn, statePathOn } from "../host/folders";
 import { ledgerInStore } from "../ledger/store";
 import { readRun } from "../spark/run/record";
 import type { Location } from "../storage";
+import type { Entry } from "../storage/store";
 
 export interface Garbage {
     place: string;
@@ -119,7 +120,8 @@ export async function garbageInStaging(staging: Location, ageMs: number, uses: s
         const isIn = (text: string): boolean => text.includes(`/${name}/`);
         if (!STAGED_NAME.test(name) || isIn(uses) || isIn(onRecord)) continue;
         const folder = `${path}/files/${name}`;
-        const files = await store.list(folder);
+        const files: Entry[] = [];
+        for await (const entry of store.walk(folder)) files.push(entry);
         if (Math.max(modifiedMs, ...files.map((file) => file.modifiedMs)) > Date.now() - ageMs) continue;
         garbage.push({
             place: `${uri}/files/${name}`,

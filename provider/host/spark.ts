@@ -55,6 +55,9 @@ async function homesOf(launchers: string[], host: Host, parcel = ""): Promise<st
         .filter(Boolean);
 }
 
+/** Its output changes with every write to a jar in the working folder. The second form is that of macOS. */
+export const LIST_JARS = "{ ls -lLicn --full-time *.jar 2>/dev/null || ls -lLicnT *.jar; } | cksum";
+
 export const isTooOld = (version: string): boolean => /^([0-2]|3\.0)\./.test(version);
 
 /** The host's own Spark, if it has one. One that is too old is passed over where there is another. */

@@ -47,7 +47,7 @@ test("a build that has failed is tried again only a day later", async () => {
     await start().then(untilEnded);
     expect(gate.starts).toHaveLength(1);
     const yesterday = new Date(Date.now() - 25 * 3_600_000);
-    utimesSync(exitFile(), yesterday, yesterday);
+    utimesSync(join(exitFile(), "../pid"), yesterday, yesterday);
     await start().then(untilEnded);
     expect(gate.starts).toHaveLength(2);
 });

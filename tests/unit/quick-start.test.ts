@@ -1,7 +1,6 @@
 /** When an archive of classes is offered, and what it adds to a submit. */
 import fc from "fast-check";
-import { containerFiles, entriesOf, withEntries } from "../../provider/spark/clusters/yarn/container-files";
-import { routeLists } from "../../provider/spark/submit/lists";
+import { containerFiles } from "../../provider/spark/clusters/yarn/container-files";
 import type { SubmitPlan } from "../../provider/spark/submit/plan";
 import { archiveConf, canUseArchive, holdsAny } from "../../provider/spark/submit/quick-start/class-archive";
 
@@ -20,6 +19,8 @@ test.each([
     [{ "spark.executor.defaultJavaOptions": "-Xshare:on" }, true, false],
     [{ "spark.executor.extraJavaOptions": "-XX:SharedArchiveFile=own.jsa" }, true, false],
     [{ "spark.executor.extraJavaOptions": "-XX:+UseZGC" }, true, false],
+    [{ "spark.executorEnv.JAVA_TOOL_OPTIONS": "-Xshare:on" }, true, false],
+    [{ "spark.yarn.appMasterEnv._JAVA_OPTIONS": "-agentlib:jdwp" }, false, true],
     [{ "spark.driver.memory": "31g", "spark.executor.memory": "32768" }, true, false],
 ])("with %j, the driver may use it: %s; executors: %s", (conf, driver, executor) => {
     expect([canUseArchive(conf, "driver"), canUseArchive(conf, "executor")]).toEqual([driver, executor]);
@@ -61,19 +62,14 @@ test("jars with settings for logging would overtake the site's, and a pattern ma
     expect(containerFiles(planOf({ "--files": "/etc/*.xml" }), undefined)).toBeUndefined();
 });
 
-test("an added file joins the list that Spark reads, and moves no secret to the command line", () => {
-    const uris = (prefix: string) => fc.subarray([`${prefix}1`, `${prefix}2`]);
-    const sites = fc.constantFrom("spark.files", "spark.yarn.dist.files");
+test("no file of the jars is overtaken, whether a job ships it or a folder above it", () => {
+    const paths = fc.array(fc.constantFrom("a", "b", "c.xml"), { minLength: 1, maxLength: 4 });
     fc.assert(
-        fc.property(uris("own"), uris("site"), sites, fc.boolean(), (own, ofSite, key, isSecret) => {
-            const conf = ofSite.length > 0 ? { [key]: ofSite.join() } : {};
-            const options = routeLists({ "--files": own }, conf, planOf(), isSecret ? own : []);
-            const plan = withEntries(planOf(options, conf), "--files", ["aid"]);
-            const read =
-                plan.options["--files"] ?? plan.conf["spark.files"] ?? plan.conf["spark.yarn.dist.files"];
-            expect(read.split(",")).toEqual([...ofSite, ...own, "aid"]);
-            expect(entriesOf(plan, "--files")).toEqual(read.split(","));
-            if (isSecret) expect(plan.options).toEqual({});
+        fc.property(fc.array(paths, { minLength: 1 }), fc.nat(), fc.nat(3), (held, at, depth) => {
+            const names = held.map((path) => path.slice(0, 2).join("/"));
+            const shipped = held[at % held.length].slice(0, depth + 1).join("/");
+            const index = { version: 1 as const, classPath: "", names };
+            expect([holdsAny(index, [shipped]), holdsAny(index, [`own/${shipped}`])]).toEqual([true, false]);
         }),
     );
 });

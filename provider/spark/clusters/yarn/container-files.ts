@@ -1,6 +1,6 @@
 /** What a plan brings into the working folder of each container, which leads the class path there. Pure. */
 import { type Code, nameInUri } from "../../job/files";
-import { propertiesOf, propertyInPlaceOf } from "../../submit/options";
+import { propertiesOf } from "../../submit/options";
 import type { SubmitPlan } from "../../submit/plan";
 
 type ListOption = "--files" | "--archives" | "--jars" | "--py-files";
@@ -38,12 +38,8 @@ export function containerFiles(plan: SubmitPlan, code: Code | undefined): string
     return [...SETTINGS, ...names.map(decoded), ...members];
 }
 
-/** Adds to the list that counts: an option displaces the properties, and Spark's own property displaces YARN's. */
-export function withEntries(plan: SubmitPlan, option: "--files" | "--archives", uris: string[]): SubmitPlan {
-    const { options, conf } = plan;
-    if (options[option])
-        return { ...plan, options: { ...options, [option]: [options[option], ...uris].join(",") } };
-    const key =
-        propertiesOf(option, plan.master).find((each) => conf[each]) ?? propertyInPlaceOf(option, plan);
-    return { ...plan, conf: { ...conf, [key]: [conf[key], ...uris].filter(Boolean).join(",") } };
+/** Spark joins these lists with those of the options, and no SparkContext fetches them a second time. */
+export function withEntries(plan: SubmitPlan, list: "files" | "archives", uris: string[]): SubmitPlan {
+    const key = `spark.yarn.dist.${list}`;
+    return { ...plan, conf: { ...plan.conf, [key]: [plan.conf[key], ...uris].filter(Boolean).join(",") } };
 }

@@ -8,7 +8,7 @@ import { checkedName } from "../../../host/cache";
 import { remembered } from "../../../host/file-digest";
 import { cachePath } from "../../../host/folders";
 import { bashScript } from "../../../host/shell";
-import type { Spark } from "../../../host/spark";
+import { LIST_JARS, type Spark } from "../../../host/spark";
 import { inside, type Location } from "../../../storage";
 import { oneAtATime, placeInStore, type Placement } from "../../submit/staging";
 
@@ -17,10 +17,8 @@ const NAME = "spark-jars.tar";
 
 const HASH =
     "export LC_ALL=C; if command -v sha256sum >/dev/null; then sha256sum *.jar; else shasum -a 256 *.jar; fi";
-/** Changes with every write to a jar. The second form is that of macOS. */
-const LIST = "{ ls -lLicn --full-time *.jar 2>/dev/null || ls -lLicnT *.jar; } | cksum";
 /** Fails unless the jars are still those of the listing `$1`. */
-const UNCHANGED = `[ "$(${LIST})" = "$1" ] || { echo "Spark's jars changed while they were read. Try again." >&2; false; }`;
+const UNCHANGED = `[ "$(${LIST_JARS})" = "$1" ] || { echo "Spark's jars changed while they were read. Try again." >&2; false; }`;
 const PACK = `tar -chf "$2" *.jar && { ${UNCHANGED}; }`;
 
 /** The jars go from the edge node to HDFS directly, by the Hadoop client that is among them. */
@@ -67,7 +65,7 @@ export async function placeSparkJars(
             env: { ...variables, ...spark.variables, SPARK_HOME: spark.home },
             signal: context.signal,
         });
-    const listing = (await inJars(LIST)).trim();
+    const listing = (await inJars(LIST_JARS)).trim();
     const checksums = (): Promise<string> =>
         host.via ? inJars(HASH) : checksumsIn(join(spark.home, "jars"));
     const digest = await remembered([host.via, spark.home, listing], async () => sha256(await checksums()));

@@ -24,16 +24,20 @@ ARCHIVE = "sparkyard-classes.jsa"
 CONTAINER_JARS = Path("__spark_libs__")
 OUTPUT = Path("output")
 STEP_SECONDS = 1800
-HEARTBEAT_SECONDS = 180
+# Other jobs may be waiting for the aid, so it does not wait for all of a long run.
+LONGEST_WAIT_SECONDS = 600
 
 # The site's agents and flags would be built into the archive.
 OF_THE_SITE = re.compile(r"(PY)?SPARK_|HADOOP_|YARN_|.*JAVA_.*OPTIONS")
 PLAIN_ENV = {name: value for name, value in os.environ.items() if not OF_THE_SITE.match(name)}
 
 SAMPLE_JOB = """
-from pyspark.sql import SparkSession
-session = SparkSession.builder.getOrCreate()
-session.sparkContext.range(4, numSlices=2).map(lambda number: (number % 2, number)).reduceByKey(max).collect()
+import pyspark.sql
+context = pyspark.SparkContext()
+context.range(4, numSlices=2).map(lambda number: (number % 2, number)).reduceByKey(max).collect()
+"""
+SAMPLE_SQL = """
+session = pyspark.sql.SparkSession(context)
 session.range(4).selectExpr("id % 2 AS key", "id").write.parquet("table")
 session.read.parquet("table").groupBy("key").count().collect()
 """
@@ -56,12 +60,9 @@ def succeeds(command: Iterable[Any]) -> bool:
 
 def await_run() -> None:
     """See supervise.sh."""
-    folder = Path(ORDER["after"])
-    try:
-        while not (folder / "exit").exists() and time.time() - (folder / "alive").stat().st_mtime < HEARTBEAT_SECONDS:
-            time.sleep(1)
-    except FileNotFoundError:
-        pass
+    folder, deadline = Path(ORDER["after"]), time.monotonic() + LONGEST_WAIT_SECONDS
+    while (folder / "pid").exists() and not (folder / "exit").exists() and time.monotonic() < deadline:
+        time.sleep(1)
 
 
 def hadoop(name: str, *arguments: Any) -> List[Any]:
@@ -88,9 +89,9 @@ def job_python() -> str:
     return os.path.abspath("environment/bin/python")
 
 
-def run_sample_job() -> str:
+def run_sample_job(script: str) -> str:
     """On loopback, with none of the site's settings. Returns the class path that Spark gave it."""
-    Path("job.py").write_text(SAMPLE_JOB)
+    Path("job.py").write_text(script)
     settings = os.path.abspath("no-settings")
     env = {
         **PLAIN_ENV,
@@ -136,12 +137,13 @@ def dump_classes(class_path: str, members: Set[str], more: str) -> Dict[str, Any
 
 
 def classes_for_host() -> Dict[str, Any]:
-    class_path = run_sample_job()
+    class_path = run_sample_job(SAMPLE_JOB + SAMPLE_SQL)
     return dump_classes(class_path, members_of(SPARK.glob("jars/*.jar")), OF_CLUSTERS)
 
 
 def classes_for_containers() -> Dict[str, Any]:
-    run_sample_job()
+    """Without SQL's classes: all of an archive counts as a container's memory, which YARN limits."""
+    run_sample_job(SAMPLE_JOB)
     # Java compares each jar's size and time, so these have to be the very files that the nodes get.
     download(ORDER["hdfs"]["jars"], "jars.tar", listing_classes("hdfs"))
     CONTAINER_JARS.mkdir()
@@ -165,18 +167,25 @@ def bytecode() -> Dict[str, Any]:
     return {"digests": digests}
 
 
-def upload() -> None:
+def build() -> None:
+    of_classes = classes_for_containers if "hdfs" in ORDER else classes_for_host
+    index = bytecode() if ORDER["kind"] == "bytecode" else of_classes()
+    (OUTPUT / "index.json").write_text(json.dumps({"version": 1, **index}))
+
+
+def build_on_hdfs() -> None:
     """Replaces nothing that another machine has built meanwhile, as that would fail the jobs that use it."""
     dfs = hadoop("fs.FsShell", "-D", f"fs.permissions.umask-mode={ORDER['hdfs']['umask']}")
     target, draft = ORDER["target"], f"{ORDER['target']}.{uuid.uuid4().hex}.tmp"
+    # First, since a shared folder may be a colleague's.
+    run([*dfs, "-mkdir", draft])
     try:
-        run([*dfs, "-put", OUTPUT, draft])
+        build()
+        run([*dfs, "-put", *OUTPUT.iterdir(), draft])
         if not succeeds([*dfs, "-test", "-e", target]):
-            return run([*dfs, "-mv", draft, target])
-    except subprocess.SubprocessError:
+            run([*dfs, "-mv", draft, target])
+    finally:
         succeeds([*dfs, "-rm", "-r", "-f", "-skipTrash", draft])
-        raise
-    run([*dfs, "-rm", "-r", "-skipTrash", draft])
 
 
 def main() -> None:
@@ -184,14 +193,11 @@ def main() -> None:
     # supervise.sh removes it.
     os.makedirs(Path("scratch") / OUTPUT)
     os.chdir("scratch")
-    is_for_yarn = "hdfs" in ORDER
-    build = bytecode if ORDER["kind"] == "bytecode" else classes_for_containers if is_for_yarn else classes_for_host
-    (OUTPUT / "index.json").write_text(json.dumps({"version": 1, **build()}))
-    if is_for_yarn:
-        upload()
-    else:
-        shutil.rmtree(ORDER["target"], ignore_errors=True)
-        OUTPUT.rename(ORDER["target"])
+    if "hdfs" in ORDER:
+        return build_on_hdfs()
+    build()
+    shutil.rmtree(ORDER["target"], ignore_errors=True)
+    OUTPUT.rename(ORDER["target"])
 
 
 main()

@@ -7,7 +7,7 @@ import type { Host, Variables } from "../../../host";
 import { DetachedProcess } from "../../../host/detached";
 import { cachePathOn } from "../../../host/folders";
 
-const RETRY_AFTER_MS = 24 * 3_600_000;
+const RETRY_AFTER_MINUTES = 24 * 60;
 
 /** What build.py is to make. */
 export interface Order {
@@ -35,7 +35,7 @@ export interface Builder {
     after: string;
 }
 
-/** Does nothing while the same is being built, and for a day after that has failed. */
+/** Does nothing while the same is being built, and for a day after that has failed or was killed. */
 export async function startBuild({ order, env }: Build, builder: Builder): Promise<void> {
     if (process.env.SPARKYARD_NO_BACKGROUND_BUILDS === "1") return;
     const { host, python, after } = builder;
@@ -43,8 +43,9 @@ export async function startBuild({ order, env }: Build, builder: Builder): Promi
     const build = new DetachedProcess(host, folder);
     const state = await build.state();
     if (state.phase === "running" || state.phase === "private") return;
-    if (state.phase === "exited" && state.exitCode !== 0) {
-        if (Date.now() - (state.endedAt ?? 0) < RETRY_AFTER_MS) return;
+    if (state.phase === "vanished" || (state.phase === "exited" && state.exitCode !== 0)) {
+        const recent = await host.run(["find", `${folder}/pid`, "-mmin", `-${RETRY_AFTER_MINUTES}`]);
+        if (recent.stdout) return;
     }
     if (state.phase !== "absent") await build.remove();
     const script = posix.join(folder, "build.py");

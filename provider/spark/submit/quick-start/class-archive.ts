@@ -29,6 +29,10 @@ export interface ClassArchive {
 
 /** With these, a JVM shares classes in a way of its own, or would print a warning of ours. */
 export const OWN_CLASS_LOADING = /-Xshare|Archive|AOT|agent|-Xbootclasspath|java\.system\.class\.loader/;
+const JAVA_VARIABLES = {
+    driver: /^spark\.yarn\.appMasterEnv\.\w*JAVA\w*_OPTIONS$/,
+    executor: /^spark\.executorEnv\.\w*JAVA\w*_OPTIONS$/,
+};
 /** These lay objects out in another way than the archive does, and so does a larger heap. */
 const OTHER_LAYOUT = /UseZGC|-UseCompressed|ObjectAlignment|CompactObjectHeaders/;
 const LARGEST_HEAP_MIB = (31 * GIB) / MIB;
@@ -43,7 +47,12 @@ export function holdsAny({ names }: ClassIndex, paths: readonly string[]): boole
 
 export function canUseArchive(conf: Conf, role: JvmRole): boolean {
     const setting = (name: string): string => conf[`spark.${role}.${name}`] ?? "";
-    const options = `${setting("defaultJavaOptions")} ${setting("extraJavaOptions")}`;
+    const ofVariables = Object.keys(conf).filter((key) => JAVA_VARIABLES[role].test(key));
+    const options = [
+        setting("defaultJavaOptions"),
+        setting("extraJavaOptions"),
+        ...ofVariables.map((key) => conf[key]),
+    ].join(" ");
     const hasJarsAhead =
         `${setting("defaultExtraClassPath")}${setting("extraClassPath")}`.trim() !== "" ||
         conf["spark.yarn.user.classpath.first"]?.trim().toLowerCase() === "true";

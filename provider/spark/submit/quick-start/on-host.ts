@@ -19,9 +19,9 @@ const NOT_PLAIN = /[\s"'\\:%{}$]/;
 const READ_INDEX = 'cat "$1/index.json" && touch "$1"';
 
 /** `siteConf` is for a site whose properties are not in the plan. */
-export function classesOnHost(roles: readonly JvmRole[], siteConf: Conf = {}): Aid {
+export function classesOnHost(roles: readonly JvmRole[], siteConf?: () => Promise<Conf>): Aid {
     return async ({ plan, host }, { java, jars, hasOwnLoading, settings }) => {
-        const conf = { ...siteConf, ...plan.conf };
+        const conf = { ...(await siteConf?.()), ...plan.conf };
         const fit = roles.filter((role) => canUseArchive(conf, role));
         const key = digestOf([java, plan.sparkHome, jars]).slice(0, 16);
         const folder = await cachePathOn(host, "tools", `classes-${key}`);
