@@ -124,7 +124,7 @@ function bytecode(site: Site): Aid {
         if (languageOf(job) !== "python" || !version || !runtimes.pyspark || !shipped) return {};
 
         const { found, build } = await lookUp("bytecode", [version, runtimes.pyspark], start, site);
-        const canCompile = version === runtimes.python || isLikeNodes(start, runtimes);
+        const canCompile = !job.environment || isLikeNodes(start, runtimes);
         if (!found) return canCompile ? { build } : {};
         const zips = await soundZips(found);
         if (!zips || zips.some((name) => shipped.includes(name))) return {};

@@ -49,7 +49,7 @@ export async function quickStart(start: Start, aids: readonly Aid[]): Promise<Qu
     const env = Object.fromEntries(Object.entries(start.env).filter(isKept));
     // BigDL's launcher writes spark-submit's options itself.
     const isWanted = job.quickStart !== false && job.launcher !== "python" && aids.length > 0;
-    const runtimes = isWanted ? await runtimesOn(host, env).catch(doWithout) : undefined;
+    const runtimes = isWanted ? await runtimesOn(host, env, !job.environment).catch(doWithout) : undefined;
     if (!runtimes) return { plan, buildMissing: async () => {} };
 
     const builds: Build[] = [];
