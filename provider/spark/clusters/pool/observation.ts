@@ -3,7 +3,7 @@ import { millisecondsOf } from "../../../common/schemas";
 import { type Allocation, changedWalltime, explain, hindranceOf, plan, type Pool } from "../../../pool";
 import { isWaiting, wasInterrupted } from "../../../pool/allocation";
 import { isSameJob } from "../../../pool/schedulers";
-import type { JobProgress } from "../../../pool/spool";
+import { hasSucceeded, type JobProgress } from "../../../pool/spool";
 import type { Job } from "../../job/schema";
 import type { Observation } from "../../run/driver";
 import { isSignalCode } from "../../run/interruption";
@@ -33,9 +33,11 @@ function remedyFor(pool: Pool, allocation: Allocation): string | undefined {
 /** The batch job whose end last stopped the driver. */
 export function lastEnding({ allocation, progress }: Pick<Sight, "allocation" | "progress">): Allocation {
     const { ending } = progress.record ?? {};
-    // The scheduler may know more of it than the nodes did.
-    const isPresent = !ending || (allocation.state === "ended" && isSameJob(allocation.jobId, ending.jobId));
-    return isPresent ? allocation : { ...ending, folder: allocation.folder, state: "ended" };
+    if (!ending) return allocation;
+    // The scheduler may know more of it than the nodes did. "idle" is from a later start, which found nothing to resume.
+    const { state, reason, jobId, folder } = allocation;
+    const isPresent = state === "ended" && reason !== "idle" && isSameJob(jobId, ending.jobId);
+    return isPresent ? allocation : { ...ending, folder, state: "ended" };
 }
 
 /** The pool's own release reaches the nodes as a person's cancellation does. */
@@ -54,7 +56,7 @@ const hasMadeProgress = ({ record, hasCheckpointed }: JobProgress): boolean =>
 
 function exited({ progress, allocation }: Sight): Observation {
     const { exitCode, cancelled, endedAt } = progress;
-    if (exitCode === 0 && !cancelled) return { state: "succeeded", endedAt };
+    if (hasSucceeded(progress)) return { state: "succeeded", endedAt };
     const detail = cancelled ? "Its driver was stopped." : `Its driver exited with code ${exitCode}.`;
     const wasSignalled = !cancelled && isSignalCode(exitCode) && wasInterrupted(allocation);
     return {

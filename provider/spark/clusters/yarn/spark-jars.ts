@@ -8,8 +8,8 @@ import { checkedName } from "../../../host/cache";
 import { remembered } from "../../../host/file-digest";
 import { cachePath } from "../../../host/folders";
 import { bashScript } from "../../../host/shell";
-import type { Spark } from "../../../host/spark";
-import type { Location } from "../../../storage";
+import { LIST_JARS, type Spark } from "../../../host/spark";
+import { inside, type Location } from "../../../storage";
 import { oneAtATime, placeInStore, type Placement } from "../../submit/staging";
 
 /** Jars are compressed already, and a plain tar unpacks quickest. */
@@ -17,10 +17,8 @@ const NAME = "spark-jars.tar";
 
 const HASH =
     "export LC_ALL=C; if command -v sha256sum >/dev/null; then sha256sum *.jar; else shasum -a 256 *.jar; fi";
-/** Changes with every write to a jar. The second form is that of macOS. */
-const LIST = "{ ls -lLicn --full-time *.jar 2>/dev/null || ls -lLicnT *.jar; } | cksum";
 /** Fails unless the jars are still those of the listing `$1`. */
-const UNCHANGED = `[ "$(${LIST})" = "$1" ] || { echo "Spark's jars changed while they were read. Try again." >&2; false; }`;
+const UNCHANGED = `[ "$(${LIST_JARS})" = "$1" ] || { echo "Spark's jars changed while they were read. Try again." >&2; false; }`;
 const PACK = `tar -chf "$2" *.jar && { ${UNCHANGED}; }`;
 
 /** The jars go from the edge node to HDFS directly, by the Hadoop client that is among them. */
@@ -49,11 +47,17 @@ export interface JarUploader {
     context: Context;
 }
 
+export interface PlacedJars extends Placement {
+    /** The folder that they have to themselves, but for the aids to a quick start. */
+    folder: Location;
+    name: string;
+}
+
 export async function placeSparkJars(
     spark: Spark,
     folder: Location,
     uploader: JarUploader,
-): Promise<Placement> {
+): Promise<PlacedJars> {
     const { host, variables, shared, context } = uploader;
     const inJars = (script: string, ...args: string[]): Promise<string> =>
         runOrThrow(host, bashScript(`set -o pipefail; ${script}`, "jars", ...args), {
@@ -61,7 +65,7 @@ export async function placeSparkJars(
             env: { ...variables, ...spark.variables, SPARK_HOME: spark.home },
             signal: context.signal,
         });
-    const listing = (await inJars(LIST)).trim();
+    const listing = (await inJars(LIST_JARS)).trim();
     const checksums = (): Promise<string> =>
         host.via ? inJars(HASH) : checksumsIn(join(spark.home, "jars"));
     const digest = await remembered([host.via, spark.home, listing], async () => sha256(await checksums()));
@@ -87,5 +91,10 @@ export async function placeSparkJars(
         await inJars(UPLOAD_FROM_HOST, listing, spark.home, target, shared ? "022" : "077");
     }
     const putFromHere = (): Promise<void> => put().finally(() => scratch && rm(scratch, { recursive: true }));
-    return { uri, put: host.via ? () => oneAtATime(uri, putFromHost) : putFromHere };
+    return {
+        uri,
+        folder: inside(folder, checkedName(digest)),
+        name: NAME,
+        put: host.via ? () => oneAtATime(uri, putFromHost) : putFromHere,
+    };
 }
