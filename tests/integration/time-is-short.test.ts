@@ -45,7 +45,7 @@ test.each<[string, number, number, string, number]>([
 });
 
 test("the margin is no longer than a short limit, and an odd limit is none", async () => {
-    for (const SPARKYARD_TIME_LIMIT of [timeLimitOf(20_000, Date.now() + HOUR), "soon", ""])
+    for (const SPARKYARD_TIME_LIMIT of [timeLimitOf(20_000), "soon", ""])
         expect((await run("print(job.time_is_short())", { SPARKYARD_TIME_LIMIT })).stdout).toBe("False\n");
 });
 
