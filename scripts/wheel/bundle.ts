@@ -91,7 +91,7 @@ export async function bundledPackage(): Promise<{ files: Files; notices: string 
     const { name, version, type, peerDependencies, devDependencies } = manifest;
     const files = {
         "package.json": JSON.stringify({ name, version, type, peerDependencies, devDependencies }),
-        ...filesIn(".", "provider", /\.(css|js|json|py|sh)$/),
+        ...filesIn(".", "provider", /\.(css|java|js|json|py|sh)$/),
         ...filesIn(".", "sdk/python/sparkyard_job", /\.py$/),
         ...filesIn(".", `${CHARTS}/dist`, /^chart\.umd\.min\.js$/),
         [`${CHARTS}/package.json`]: JSON.stringify({ main: "dist/chart.umd.min.js" }),

@@ -24,6 +24,17 @@ test("from a git URL, pip builds the wheel that `npm run pack:python` does, and 
     expect(version.trim()).toBe(manifest.version);
 });
 
+test("the wheel has every file of the provider that is not compiled", async () => {
+    const { wheel } = await installedFromGit();
+    const listing = await runOrThrow(localHost, ["python3", "-m", "zipfile", "--list", wheel]);
+    const tracked = await runOrThrow(localHost, ["git", "ls-files", "provider", ":!*.ts"], {
+        cwd: repository,
+    });
+    const paths = tracked.trim().split("\n");
+    expect(paths).toContain("provider/storage/hdfs/client/HdfsClient.java");
+    expect(paths.filter((path) => !listing.includes(`/${path} `))).toEqual([]);
+});
+
 soakOnly(() => {
     test("`pip install .` ignores the clone's node_modules and npm's `omit`, and leaves the clone as it was", async () => {
         const { clone, venv, pip, succeed } = await pythonUser(scratch("home"));
